@@ -1,0 +1,42 @@
+# Every target makes its own environment in .venv. Pass options to fwi with ARGS="--workers 1".
+PYTHON ?= python3
+BIN := .venv/bin
+EXPERIMENTS := $(basename $(notdir $(wildcard configs/*.toml)))
+TABLES := $(basename $(notdir $(wildcard tests/regression/*.csv)))
+
+.PHONY: run test lint experiments regression bench $(EXPERIMENTS) $(TABLES:%=check-%)
+
+run: marmousi_freq
+
+test: .venv/dev.installed
+	$(BIN)/python -m pytest
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+experiments: $(EXPERIMENTS)
+
+$(EXPERIMENTS): %: .venv/core.installed
+	$(BIN)/fwi invert configs/$@.toml $(ARGS)
+
+regression: $(TABLES:%=check-%)
+
+$(TABLES:%=check-%): check-%: %
+	$(BIN)/fwi logs configs/$*.toml --check tests/regression/$*.csv $(ARGS)
+
+bench: .venv/core.installed
+	$(BIN)/python -m benchmarks.helmholtz
+	$(BIN)/python -m benchmarks.defaults
+	$(BIN)/python -m benchmarks.experiments
+
+.venv/core.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/%.installed: .venv/core.installed
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,37 @@
+"""Whole `fwi invert` commands, in baseline gradients. Arguments name the experiments; the default is all.
+
+Each starts with an empty kernel cache, so its time includes compiling, as a first run's does.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.common import ROOT, baseline_gradient
+
+
+def measure(name: str, out: Path) -> None:
+    unit = baseline_gradient()
+    command = [sys.executable, "-m", "fwi_cli", "invert", ROOT / f"configs/{name}.toml", "--out", out / name]
+    with tempfile.TemporaryDirectory() as cache:
+        start = time.perf_counter()
+        subprocess.run([*command, "--quiet", "--restart"], check=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+        seconds = time.perf_counter() - start
+    summary = json.loads((out / name / "summary.json").read_text())
+    errors, logs = summary["rms_error"]["vp"], summary["log_deviation_percent"]
+    print(
+        f"{name}: {seconds:.0f} s = {seconds / unit:.1f} baseline gradients of {unit:.2f} s; "
+        f"{summary['peak_memory_bytes'] / 1e9:.2f} GB; {summary['iterations']} iterations; "
+        f"RMS {errors['initial']:.1f} to {errors['final']:.1f} m/s ({errors['final'] / errors['initial']:.2f}); "
+        f"logs {logs['mean_absolute']:.2f}% mean, {logs['worst']:.2f}% worst",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    for each in sys.argv[1:] or sorted(path.stem for path in (ROOT / "tests/regression").glob("*.csv")):
+        measure(each, ROOT / "runs/benchmarks")

@@ -1,0 +1,23 @@
+"""fwi init"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def init(
+    name: Annotated[str | None, typer.Argument(help="The experiment to copy. Without it, they are listed.")] = None,
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path(),
+    quiet: Annotated[bool, typer.Option("--quiet", help="Do not name the files that were written.")] = False,
+) -> None:
+    """List the shipped experiments, or copy one with its data."""
+    from fwi_cli.workflow import shipped
+
+    if name is None:
+        for each, title in shipped.titles().items():
+            print(f"{each:20}{title}")
+        return
+    paths = shipped.copy(name, folder)
+    if not quiet:
+        print(f"Wrote {', '.join(map(str, paths))}\nNext: fwi invert {paths[0]}")

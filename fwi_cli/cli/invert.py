@@ -1,0 +1,34 @@
+"""fwi invert"""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fwi_cli.cli.options import on_experiment
+
+if TYPE_CHECKING:
+    from fwi_cli.workflow.run import Run
+
+
+@on_experiment
+def invert(
+    run: "Run",
+    restart: Annotated[bool, typer.Option("--restart", help="Move an earlier result aside, and begin anew.")] = False,
+) -> None:
+    """Invert the data for a model. Run it again to resume."""
+    from fwi_cli.earth.grid import UNITS
+    from fwi_cli.workflow import checking, inverting
+
+    say = run.watcher.say
+    inverting.check_invertible(run.plan)
+    with run.writing():
+        say(checking.describe(run.plan))
+        _, summary = inverting.invert(run, restart)
+    say(f"Done: {summary['iterations']} iterations in {summary['seconds']:.0f} s")
+    for name, errors in summary["rms_error"].items():
+        say(f"RMS error of {name}: {errors['initial']:.1f} → {errors['final']:.1f} {UNITS[name]}")
+    logs = summary["log_deviation_percent"]
+    say(f"Log deviation: mean absolute {logs['mean_absolute']:.2f}%, worst {logs['worst']:.2f}%")
+    for remark in summary["remarks"]:
+        say(remark)
+    say(f"Wrote inversion.h5, summary.json, deviation.md, deviation.csv and figures/ in {run.folder}")

@@ -1,0 +1,44 @@
+"""fwi logs"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fwi_cli.cli.options import on_experiment
+from fwi_cli.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from fwi_cli.workflow.run import Run
+
+
+TOLERANCE = 0.3
+
+
+@on_experiment
+def logs(
+    run: "Run",
+    check: Annotated[Path | None, typer.Option(metavar="TABLE", help="Compare with a stored deviation.csv.")] = None,
+    tolerance: Annotated[
+        float | None,
+        typer.Option(
+            metavar="POINTS",
+            help=f"The mean difference that --check allows, in percentage points. Default: {TOLERANCE}.",
+        ),
+    ] = None,
+) -> None:
+    """Velocity logs and deviation tables of a finished or running inversion."""
+    from fwi_cli.report import deviation
+    from fwi_cli.workflow import inverting, reporting
+
+    if tolerance is not None and (check is None or not 0 <= tolerance < 100):
+        raise InputError(f"--tolerance {tolerance:g}: it goes with --check, and must be from 0 to 100")
+    stored = None if check is None else reporting.read_table(check)  # first, as it may be the file written below
+    found, table = reporting.report_logs(run, inverting.result_to_report(run))
+    run.watcher.say(table)
+    run.watcher.say(f"Wrote deviation.md, deviation.csv and figures/logs.png in {run.folder}")
+    if stored is not None:
+        passed, account = deviation.compare(found, stored, TOLERANCE if tolerance is None else tolerance)
+        if not passed:
+            raise RunError(f"the result does not match {check}: {account}")
+        run.watcher.say(f"The result matches {check}: {account}")

@@ -1,0 +1,18 @@
+"""fwi model"""
+
+from typing import TYPE_CHECKING
+
+from fwi_cli.cli.options import on_experiment
+
+if TYPE_CHECKING:
+    from fwi_cli.workflow.run import Run
+
+
+@on_experiment
+def model(run: "Run") -> None:
+    """Build the true and the starting model, and draw them with the survey."""
+    from fwi_cli.workflow import modelling
+
+    with run.writing():
+        modelling.build_model(run)
+    run.watcher.say(f"Wrote model.h5 and figures/ in {run.folder}")

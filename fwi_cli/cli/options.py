@@ -1,0 +1,54 @@
+"""The options that commands share, and the run that they describe."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fwi_cli.errors import InputError, concerning
+
+
+def _start_run(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment's TOML file.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder of results. Default: runs/<name>.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the file. Repeatable.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Threads to use. Default: every core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(hidden=True)] = None,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")] = False,
+) -> Any:
+    if scheduler is not None:
+        raise InputError("--scheduler: clusters are not available in this version\n  Remove it.")
+    from fwi_cli.cli.progress import watcher_for
+    from fwi_cli.workflow.experiment import load_experiment
+    from fwi_cli.workflow.plan import Plan
+    from fwi_cli.workflow.run import Run, default_folder
+
+    plan = Plan(load_experiment(config, settings or ()), workers)
+    return Run(plan, out or default_folder(config), watcher_for(plan, quiet))
+
+
+def on_experiment(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the shared options. Its first argument receives the `Run`; the rest are its own options."""
+    shared = inspect.signature(_start_run).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @functools.wraps(command)
+    def with_options(**options: Any) -> None:
+        run = _start_run(**{name: options.pop(name) for name in shared})
+        with concerning(run.plan.experiment.path):
+            try:
+                command(run, **options)
+            finally:
+                run.watcher.close()
+
+    parameters = [*shared.values(), *own]
+    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_options

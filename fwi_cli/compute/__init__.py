@@ -1,0 +1,1 @@
+"""The machine: compiled kernels, vector instructions, threads and memory."""

@@ -1,0 +1,125 @@
+"""The one place that spreads work over threads."""
+
+import functools
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from typing import Generic, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from fwi_cli.errors import InputError
+
+MOST_WORKERS = 4096
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class _Job(Generic[Item, Result]):
+    """The items of one `map` call, which the caller and any idle thread take in order."""
+
+    def __init__(self, function: Callable[[Item], Result], items: Sequence[Item]) -> None:
+        self.function = function
+        self.results: deque[Future[Result]] = deque(Future() for _ in items)
+        self.waiting = deque(zip(items, self.results, strict=True))
+
+    def run_one(self) -> bool:
+        """Run the next item. False when none is left."""
+        try:
+            item, result = self.waiting.popleft()
+        except IndexError:
+            return False
+        try:
+            result.set_result(self.function(item))
+        except BaseException as error:
+            result.set_exception(error)
+            self.waiting.clear()
+            if not isinstance(error, Exception):
+                raise
+        return True
+
+
+class Workers:
+    """`count` threads, the caller among them. Results keep their order, so sums do not depend on `count`.
+
+    A task may call `map` again: a thread that has run out of frequencies then helps with another's shots.
+    """
+
+    def __init__(self, count: int | None = None) -> None:
+        if count is not None and not 1 <= count <= MOST_WORKERS:
+            raise InputError(f"--workers {count}: must be from 1 to {MOST_WORKERS}")
+        self.count = count or available_cores()
+        self._helpers = ThreadPoolExecutor(self.count - 1, "fwi") if self.count > 1 else None
+        self._jobs: list[_Job] = []
+        self._changed = threading.Condition()
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Yield `function(item)` for each item, in order, as they finish."""
+        items = list(items)
+        if self._helpers is None or len(items) < 2:
+            yield from map(function, items)
+            return
+        job = _Job(function, items)
+        with self._changed:
+            self._jobs.append(job)
+            self._changed.notify_all()
+        for _ in range(min(self.count, len(items)) - 1):
+            self._helpers.submit(self._drain, job)
+        try:
+            while job.results:
+                result = job.results.popleft()
+                while not result.done():
+                    if not self._run_one(job):
+                        self._help_or_wait(job, result)
+                yield result.result()
+        finally:
+            job.waiting.clear()
+            with self._changed:
+                self._jobs.remove(job)
+
+    def run(self, function: Callable[[Item], object], items: Iterable[Item]) -> None:
+        """`map` for functions that work in place."""
+        deque(self.map(function, items), maxlen=0)
+
+    def _run_one(self, job: _Job) -> bool:
+        ran = job.run_one()
+        if ran:
+            with self._changed:
+                self._changed.notify_all()
+        return ran
+
+    def _drain(self, job: _Job) -> None:
+        while self._run_one(job):
+            pass
+
+    def _help_or_wait(self, job: _Job, result: Future[Result]) -> None:
+        # Only younger jobs: an older one could start a second frequency on top of this thread's first.
+        with self._changed:
+            younger = [other for other in self._jobs[self._jobs.index(job) + 1 :] if other.waiting]
+            if not younger and not result.done():
+                self._changed.wait()
+        if younger:
+            self._run_one(younger[0])
+
+
+@functools.cache
+def _blas_libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (the controller knows only libraries that are already loaded)
+
+    return ThreadpoolController()
+
+
+def single_threaded_blas() -> AbstractContextManager:
+    """BLAS threads inside worker threads fight for the cores, and make sums depend on their number."""
+    return _blas_libraries().limit(limits=1)

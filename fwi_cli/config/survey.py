@@ -1,0 +1,82 @@
+"""The table [survey]."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fwi_cli.config.base import Count, NonNegative, Number, Positive, Table, forms
+
+MOST_FREQUENCIES = 10_000
+Frequencies = Annotated[list[Positive], Field(min_length=1, max_length=MOST_FREQUENCIES)]
+
+
+class Range(Table):
+    start: Number
+    stop: Number
+    count: Count | None = None
+    step: Positive | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        self.require_one("count", "step")
+        if self.count == 1 and self.stop != self.start:
+            raise ValueError("one position cannot reach from start to stop; give a number instead")
+        return self
+
+    @property
+    def size(self) -> int:
+        if self.step is None:
+            return self.count or 0
+        return math.floor(abs(self.stop - self.start) / self.step + 1e-9) + 1
+
+
+if TYPE_CHECKING:
+    Coordinate = float | list[float] | Range
+else:
+    Coordinate = forms(
+        "a number, a list, or { start, stop } with count or step",
+        number=Number,
+        list=Annotated[list[Number], Field(min_length=1)],
+        table=Range,
+    )
+
+
+class Sources(Table):
+    unbuilt = ("y", "depth")
+    x: Coordinate
+    z: Coordinate
+
+
+class Receivers(Table):
+    unbuilt = ("y", "depth")
+    x: Coordinate | None = None
+    offset: Coordinate | None = None
+    z: Coordinate
+    outside: Literal["error", "drop"] = "error"
+
+    @model_validator(mode="after")
+    def _is_placed(self) -> Self:
+        self.require_one("x", "offset")
+        return self
+
+
+class RickerTable(Table):
+    kind: Literal["ricker"]
+    frequency: Positive
+    delay: NonNegative | None = None
+    amplitude: Positive = 1.0
+
+
+if TYPE_CHECKING:
+    Spreads = Receivers | list[Receivers]
+else:
+    Spreads = forms("a table, or a list with a table for each shot", table=Receivers, list=list[Receivers])
+
+
+class SurveyTable(Table):
+    unbuilt = ("duration", "interval", "source_type", "components")
+    sources: Sources
+    receivers: Spreads
+    wavelet: RickerTable | None = None
+    frequencies: Frequencies | None = None

@@ -1,0 +1,1 @@
+"""Grids, models and their builders."""

@@ -1,0 +1,1 @@
+"""Misfits, regularisers, preconditioners, optimisers and the loop over stages."""

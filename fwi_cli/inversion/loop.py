@@ -1,0 +1,76 @@
+"""The one inversion loop: stages in turn, an optimiser's step at a time."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from fwi_cli.earth.grid import Grid, Model
+from fwi_cli.inversion.optimisers import OPTIMISERS, Memory
+from fwi_cli.inversion.problem import Point, Problem, Vector
+from fwi_cli.inversion.stage import Objective, Stage
+
+
+class Row(NamedTuple):
+    """A line of the history. The counts and the time run on across stages; a stage's first row is its start."""
+
+    iteration: int
+    stage: int
+    misfit: float
+    evaluations: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Underway:
+    """What an unfinished stage needs to go on exactly as if it had not been stopped."""
+
+    start: Model
+    scale: Vector
+    point: Point
+    memory: Memory
+
+
+@dataclass(frozen=True)
+class State:
+    model: Model
+    stage: int = 0  # the one underway or the next; the number of stages once all are done
+    history: list[Row] = field(default_factory=list)
+    underway: Underway | None = None
+
+    @property
+    def iterations_in_stage(self) -> int:
+        return max(sum(row.stage == self.stage for row in self.history) - 1, 0)
+
+
+def advance(
+    state: State, stages: Sequence[Stage], grid: Grid, objective_of: Callable[[int], Objective]
+) -> Iterator[State]:
+    """Yield the state at each stage's start and after each iteration, until all stages are done."""
+    origin = time.perf_counter() - (state.history[-1].seconds if state.history else 0.0)
+    while state.stage < len(stages):
+        for state in _run_stage(state, objective_of(state.stage), grid, origin):  # noqa: B020
+            yield state
+
+
+def _run_stage(state: State, objective: Objective, grid: Grid, origin: float) -> Iterator[State]:
+    problem = Problem(objective, grid, state.underway.start if state.underway else state.model)
+    problem.evaluations = state.history[-1].evaluations if state.history else 0
+
+    def reached(underway: Underway, steps: int) -> State:
+        iteration = steps + (state.history[-1].iteration if state.history else 0)
+        row = Row(iteration, state.stage, underway.point.value, problem.evaluations, time.perf_counter() - origin)
+        return State(problem.model(underway.point.x), state.stage, [*state.history, row], underway)
+
+    if state.underway is None:
+        point = problem.begin()
+        state = reached(Underway(state.model, problem.scale, point, []), 0)
+    else:
+        problem.scale = state.underway.scale
+    while state.underway and state.iterations_in_stage < objective.stage.iterations:
+        yield state
+        found = OPTIMISERS[objective.stage.optimizer](problem, state.underway.point, state.underway.memory)
+        if found is None:
+            break
+        state = reached(replace(state.underway, point=found[0], memory=found[1]), 1)
+    yield replace(state, stage=state.stage + 1, underway=None)

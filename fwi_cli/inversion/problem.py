@@ -1,0 +1,86 @@
+"""A stage as optimisers see it: a bounded vector, a function of it, and a preconditioner."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.earth.grid import Grid, Model
+from fwi_cli.errors import RunError
+from fwi_cli.inversion.preconditioner import Smoother, node_scale
+from fwi_cli.inversion.stage import Objective
+from fwi_cli.physics.protocol import Evaluation
+
+Vector = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Point:
+    x: Vector
+    value: float
+    gradient: Vector
+
+
+class Problem:
+    """x is the logarithm of each inverted parameter over its value in `start`, the stage's first model.
+
+    So parameters stay positive and share one scale, and a node with x = 0 keeps its value exactly.
+    """
+
+    def __init__(self, objective: Objective, grid: Grid, start: Model) -> None:
+        stage = objective.stage
+        self.objective, self._grid, self._start = objective, grid, start
+        self._names = list(stage.bounds)
+        held = grid.shallower_than(-np.inf if stage.fixed_above is None else stage.fixed_above)
+        self._movable = self._join(dict.fromkeys(self._names, ~held))
+        self.lower, self.upper = (
+            self._movable * self._join({name: np.log(stage.bounds[name][side] / start[name]) for name in self._names})
+            for side in (0, 1)
+        )
+        self._smooth = Smoother(grid.shape, tuple(sigma / grid.spacing for sigma in stage.smoothing))
+        self.scale = np.ones(0)  # the root of the preconditioner's diagonal: set by `begin`, or restored
+        self.evaluations = 0
+
+    def _join(self, fields: dict[str, NDArray]) -> Vector:
+        return np.concatenate([fields[name].ravel() for name in self._names])
+
+    def _split(self, vector: Vector) -> Model:
+        return dict(zip(self._names, vector.reshape(-1, *self._grid.shape), strict=True))
+
+    def model(self, x: Vector) -> Model:
+        return self._start | {name: self._start[name] * np.exp(part) for name, part in self._split(x).items()}
+
+    def _point(self, x: Vector, model: Model, evaluation: Evaluation) -> Point:
+        self.evaluations += 1
+        gradient = self._movable * self._join({name: evaluation.gradient[name] * model[name] for name in self._names})
+        return Point(x, evaluation.value if np.isfinite(gradient).all() else np.nan, gradient)
+
+    def begin(self) -> Point:
+        """The stage's first point, inside its bounds. This also sets the preconditioner."""
+        x = np.clip(0.0, self.lower, self.upper)
+        model, stage = self.model(x), self.objective.stage
+        evaluation = self.objective.evaluate(model, illuminate=True)
+        point = self._point(x, model, evaluation)
+        if not np.isfinite(point.value):
+            raise RunError("the misfit or its gradient is not a number; the last good model is kept")
+        wavelength = float(model["vp"].mean()) / max(stage.frequencies) / self._grid.spacing
+        scales = {
+            name: node_scale(evaluation.illumination[name] * model[name] ** 2, stage.illumination, wavelength)
+            for name in self._names
+        }
+        self.scale = self._movable * np.sqrt(self._join(scales))
+        return point
+
+    def evaluate(self, x: Vector) -> Point:
+        model = self.model(x)
+        return self._point(x, model, self.objective.evaluate(model))
+
+    def precondition(self, gradient: Vector) -> Vector:
+        """Apply a symmetric, positive approximation of the inverse Hessian, up to a factor."""
+        parts = self._split(self.scale * gradient)
+        return self.scale * self._join({name: self._smooth(part) for name, part in parts.items()})
+
+    def can_move(self, x: Vector, direction: Vector) -> NDArray[np.bool_]:
+        """The elements that no bound stops from following `direction`."""
+        return ((x > self.lower) | (direction > 0)) & ((x < self.upper) | (direction < 0))

@@ -1,0 +1,38 @@
+"""Penalties on a model's roughness. Each takes the logarithm of a parameter, so they have no units."""
+
+import numpy as np
+
+from fwi_cli.earth.grid import Field
+
+ROUNDING = 0.005  # total variation is quadratic for relative steps below this
+
+
+def _differences(field: Field) -> list[Field]:
+    """The step to the next node along each axis; zero at the far edge."""
+    steps = [np.zeros_like(field) for _ in range(field.ndim)]
+    for axis, step in enumerate(steps):
+        along = field.swapaxes(0, axis)
+        np.subtract(along[1:], along[:-1], out=step.swapaxes(0, axis)[:-1])
+    return steps
+
+
+def _differences_transposed(steps: list[Field]) -> Field:
+    field = np.zeros_like(steps[0])
+    for axis, step in enumerate(steps):
+        field -= step
+        field.swapaxes(0, axis)[1:] += step.swapaxes(0, axis)[:-1]
+    return field
+
+
+def tikhonov(update: Field) -> tuple[float, Field]:
+    """Half the mean squared step between neighbours, and its gradient."""
+    steps = _differences(update)
+    value = sum(np.vdot(step, step) for step in steps)
+    return 0.5 * float(value) / update.size, _differences_transposed(steps) / update.size
+
+
+def total_variation(field: Field) -> tuple[float, Field]:
+    """The mean size of the step between neighbours, and its gradient."""
+    steps = _differences(field)
+    size = np.sqrt(sum(step * step for step in steps) + ROUNDING**2)
+    return float(size.mean()) - ROUNDING, _differences_transposed([step / size for step in steps]) / field.size

@@ -1,0 +1,85 @@
+"""model.h5 and inversion.h5."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from fwi_cli.earth.grid import UNITS, Grid, Model
+from fwi_cli.inversion.loop import Row
+from fwi_cli.io import hdf5
+
+_HISTORY_UNITS = {"stage": "1", "misfit": "1", "evaluations": "1", "seconds": "s"}
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """The contents of inversion.h5, finished or not."""
+
+    stamp: hdf5.Stamp
+    grid: Grid
+    true: Model
+    initial: Model
+    final: Model  # after the last finished iteration
+    iterates: dict[int, Model]  # by iteration
+    history: list[Row]
+    stages_done: int
+    finished: bool
+    resume: Any = None  # where an unfinished stage's arrays are
+
+
+def _add_models(file: h5py.File, grid: Grid, **models: Model) -> None:
+    file.attrs["spacing"] = grid.spacing
+    hdf5.add_axis(file, "z", grid.z, "m")
+    hdf5.add_axis(file, "x", grid.x, "m")
+    for group, model in models.items():
+        for name, field in model.items():
+            hdf5.add_dataset(file, f"{group}/{name}", field, UNITS[name], "z", "x")
+
+
+def write_models(path: Path, stamp: hdf5.Stamp, grid: Grid, true: Model, initial: Model) -> None:
+    with hdf5.creating(path, "model", stamp) as file:
+        _add_models(file, grid, true=true, initial=initial)
+
+
+def write_inversion(path: Path, result: Inversion) -> None:
+    with hdf5.creating(path, "inversion", result.stamp) as file:
+        file.attrs.update(
+            finished=int(result.finished), stages_done=result.stages_done, resume=json.dumps(result.resume)
+        )
+        _add_models(file, result.grid, true=result.true, initial=result.initial, final=result.final)
+        hdf5.add_axis(file, "iteration", list(result.iterates), "1")
+        for name in next(iter(result.iterates.values())):
+            stack = np.array([model[name] for model in result.iterates.values()], np.float32)
+            hdf5.add_dataset(file, f"iterates/{name}", stack, UNITS[name], "iteration", "z", "x")
+        columns = dict(zip(Row._fields, zip(*result.history, strict=True), strict=True))
+        hdf5.add_axis(file, "history/iteration", columns["iteration"], "1")
+        for name, units in _HISTORY_UNITS.items():
+            hdf5.add_dataset(file, f"history/{name}", columns[name], units, "history/iteration")
+
+
+def read_inversion(path: Path) -> Inversion:
+    with hdf5.opening(path, "inversion") as file:
+        true, initial, final, stacks = (
+            {name: dataset[()] for name, dataset in file.get(group, {}).items()}
+            for group in ("true", "initial", "final", "iterates")
+        )
+        z, x = file["z"][()], file["x"][()]
+        return Inversion(
+            stamp=hdf5.stamp_of(file),
+            grid=Grid(float(file.attrs["spacing"]), (len(z), len(x)), (float(z[0]), float(x[0]))),
+            true=true,
+            initial=initial,
+            final=final,
+            iterates={
+                int(iteration): {name: stack[i] for name, stack in stacks.items()}
+                for i, iteration in enumerate(file["iteration"][()])
+            },
+            history=list(map(Row, *(file[f"history/{name}"][()].tolist() for name in Row._fields))),
+            stages_done=int(file.attrs["stages_done"]),
+            finished=bool(file.attrs["finished"]),
+            resume=json.loads(file.attrs["resume"]),
+        )

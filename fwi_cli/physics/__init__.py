@@ -1,0 +1,1 @@
+"""Wave-equation solvers, one folder each, behind `protocol.Solver`."""

@@ -1,0 +1,82 @@
+"""The grid that a solver runs on: the user's, perhaps coarsened, with a margin and absorbing layers around it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, sparse, special
+
+from fwi_cli.earth.grid import ON_NODE, Field, Grid
+from fwi_cli.earth.resample import Resampler, lanczos_matrix
+
+STATION_RADIUS = 4  # cells: the reach of a source's or receiver's weights
+KAISER_SHAPE = 6.31  # best for that radius down to four points a wavelength (Hicks, 2002)
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Nodes `spacing` (m) apart. Under a free surface the first row is one cell down: the surface holds zeros."""
+
+    grid: Grid
+    spacing: float
+    absorbing: int  # cells
+    free_surface: bool
+
+    @property
+    def inner_shape(self) -> tuple[int, int]:
+        """The nodes that cover the user's grid."""
+        nz, nx = (math.ceil(size / self.spacing - ON_NODE) + 1 for size in self.grid.size)
+        return nz, nx
+
+    @property
+    def padding(self) -> int:
+        """Nodes beyond an absorbing side. The margin keeps stations on the edge clear of the layer."""
+        return STATION_RADIUS + self.absorbing - 1
+
+    @property
+    def origin(self) -> tuple[int, int]:
+        """The node at the user's origin."""
+        return -1 if self.free_surface else self.padding, self.padding
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        nz, nx = (before + inner + self.padding for before, inner in zip(self.origin, self.inner_shape, strict=True))
+        return nz, nx
+
+    @property
+    def nodes(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def resampler(self) -> Resampler:
+        """From the user's grid to this one. The absorbing layers repeat the margin's last node."""
+        ratio = self.spacing / self.grid.spacing
+        matrices = []
+        for axis in (0, 1):
+            nodes = np.arange(self.shape[axis]) - self.origin[axis]
+            targets = ratio * np.clip(nodes, 1 - STATION_RADIUS, self.inner_shape[axis] + STATION_RADIUS - 2)
+            matrices.append(lanczos_matrix(targets, self.grid.shape[axis], ratio))
+        return Resampler(*matrices)
+
+    def on_user_grid(self, field: NDArray[Any]) -> Field:
+        """Interpolate a field of this mesh linearly; for pictures and preconditioners."""
+        ratio = self.grid.spacing / self.spacing
+        return ndimage.affine_transform(field, [ratio, ratio], self.origin, self.grid.shape, order=1, mode="constant")
+
+    def station_weights(self, positions: NDArray[np.float64]) -> sparse.csr_array:
+        """[station, z * nx + x]: a windowed sinc that both samples a field and spreads a point source."""
+        cells = Grid(self.spacing, self.inner_shape, self.grid.origin).in_cells(positions)
+        nodes = np.floor(cells).astype(int)[..., None] + np.arange(1 - STATION_RADIUS, STATION_RADIUS + 1)
+        distance = nodes - cells[..., None]
+        window = special.i0(KAISER_SHAPE * np.sqrt(1 - (distance / STATION_RADIUS) ** 2)) / special.i0(KAISER_SHAPE)
+        weights = np.where(distance == np.round(distance), distance == 0, np.sinc(distance) * window)
+        if self.free_surface:  # the field is odd about the surface
+            weights[:, 0] *= np.sign(nodes[:, 0])
+            nodes[:, 0] = np.abs(nodes[:, 0])
+        values = weights[:, 0, :, None] * weights[:, 1, None, :]
+        flat = (nodes[:, 0, :, None] + self.origin[0]) * self.shape[1] + nodes[:, 1, None, :] + self.origin[1]
+        used = values != 0
+        return sparse.csr_array((values[used], (np.nonzero(used)[0], flat[used])), shape=(len(positions), self.nodes))

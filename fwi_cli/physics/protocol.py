@@ -1,0 +1,41 @@
+"""What every solver offers. Models are on the user's grid; data are [trace, sample]."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from fwi_cli.earth.grid import Model
+
+Data = NDArray[Any]  # [trace, sample]: a sample is a time or a frequency
+Block = tuple[slice, slice]  # the traces of some whole shots, and some samples
+
+# Given a block's modelled data: its part of the misfit, and d misfit / d data. For complex data the
+# derivative is that by the real part, plus i times that by the imaginary part.
+Misfit = Callable[[Block, Data], tuple[float, Data]]
+
+
+@dataclass
+class Evaluation:
+    """A misfit, and its derivative by each parameter."""
+
+    value: float
+    gradient: Model
+    illumination: Model = field(default_factory=dict)  # the pseudo-Hessian's diagonal, up to a factor
+
+
+class Solver(Protocol):
+    def forward(self, model: Model) -> Data:
+        """Model the data."""
+
+    def evaluate(self, model: Model, misfit: Misfit, illuminate: bool = False) -> Evaluation:
+        """Sum `misfit` over the survey, with the exact gradient of that sum."""
+
+    def born(self, model: Model, change: Model) -> Data:
+        """The derivative of `forward` along `change`."""
+
+
+def born_adjoint(solver: Solver, model: Model, data: Data) -> Model:
+    """The adjoint of `Solver.born`: the gradient of a misfit that is linear in the data."""
+    return solver.evaluate(model, lambda block, _: (0.0, data[block])).gradient

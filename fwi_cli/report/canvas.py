@@ -1,0 +1,70 @@
+"""What all figures share: size, axes in metres with depth down, and saving."""
+
+import textwrap
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from numpy.typing import NDArray
+
+from fwi_cli.earth.grid import Grid
+from fwi_cli.io.atomic import replacing
+from fwi_cli.survey.geometry import Geometry
+
+WIDTH = 9.0  # inches
+DOTS_PER_INCH = 150
+SIGNED_COLOURS = "RdBu_r"
+
+
+def panels(rows: int, columns: int, height: float, width: float = WIDTH, **sharing: Any) -> tuple[Figure, list[Axes]]:
+    """A figure and its axes by rows. `height` is a row's, in inches."""
+    figure = Figure(figsize=(width, rows * height + 0.7), layout="compressed")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+
+
+def section_panels(grid: Grid, count: int) -> tuple[Figure, list[Axes]]:
+    """Axes for `count` sections: stacked if the model is wide, side by side if not."""
+    aspect = float(np.clip(grid.shape[0] / grid.shape[1], 0.15, 1.5))
+    columns = 1 if aspect < 0.45 else min(count, 2 if count in (2, 4) else 3)
+    rows = -(-count // columns)
+    width = WIDTH if columns > 1 or aspect < 0.45 else 0.6 * WIDTH
+    figure, axes = panels(rows, columns, 0.82 * width / columns * aspect + 0.35, width, sharex=True, sharey=True)
+    for index, ax in enumerate(axes):
+        ax.set_box_aspect(aspect)
+        ax.set(xlabel="x (m)" if index >= count - columns else "", ylabel="" if index % columns else "Depth (m)")
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def draw_section(ax: Axes, grid: Grid, field: NDArray[Any], label: str, **colours: Any) -> AxesImage:
+    half = grid.spacing / 2
+    extent = (grid.x[0] - half, grid.x[-1] + half, grid.z[-1] + half, grid.z[0] - half)
+    ax.set_title(label, loc="left", fontsize=10)
+    ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
+    return ax.imshow(field, extent=extent, aspect="auto", **colours)
+
+
+def signed_colours(values: NDArray[Any], percentile: float = 99.0) -> dict[str, Any]:
+    """A scale centred on zero, clipped so that the strongest values do not hide the rest."""
+    limit = float(np.nanpercentile(np.abs(values), percentile)) or float(np.nanmax(np.abs(values))) or 1.0
+    return {"cmap": SIGNED_COLOURS, "vmin": -limit, "vmax": limit}
+
+
+def draw_stations(ax: Axes, geometry: Geometry) -> None:
+    receivers = np.unique(geometry.receivers @ [1, 1j])
+    style: dict[str, Any] = {"linestyle": "", "markeredgewidth": 0.3, "markeredgecolor": "black", "clip_on": False}
+    ax.plot(receivers.imag, receivers.real, marker="v", markersize=4, color="white", label="receivers", **style)
+    ax.plot(*geometry.sources.T[::-1], marker="*", markersize=7, color="red", label="sources", **style)
+
+
+def save(figure: Figure, title: str, path: Path) -> None:
+    """`title` is the user's text: it is never read as mathematics."""
+    figure.suptitle(textwrap.fill(title, int(10 * figure.get_figwidth()), max_lines=3), parse_math=False)
+    with replacing(path) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(file, format="png", dpi=DOTS_PER_INCH)

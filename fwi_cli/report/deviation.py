@@ -1,0 +1,131 @@
+"""Velocity logs, and the table of their deviations from the true model."""
+
+import csv
+import io
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from fwi_cli.earth.grid import Field, Grid
+from fwi_cli.errors import InputError
+
+COLUMNS = ("x", "z", "true", "initial", "final", "deviation_percent")
+WORST_POINT_FACTOR = 10  # a single point of a checked table may differ by this many tolerances
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Someone else's deviations (%) on the same logs."""
+
+    name: str
+    signed_means: list[float] | None
+    mean_absolute: float | None
+    worst: float | None
+
+
+@dataclass(frozen=True)
+class Logs:
+    """Values [log, depth] at the positions `x` and depths `z` (m)."""
+
+    x: NDArray[np.float64]
+    z: NDArray[np.float64]
+    true: NDArray[np.float64]
+    initial: NDArray[np.float64]
+    final: NDArray[np.float64]
+
+    @classmethod
+    def sample(cls, grid: Grid, x: NDArray[np.float64], z: NDArray[np.float64], *fields: Field) -> "Logs":
+        """From the true, initial and final fields; linear between nodes."""
+        cells = grid.in_cells(np.stack(np.meshgrid(z, x), axis=-1)).transpose(2, 0, 1)
+        return cls(x, z, *(ndimage.map_coordinates(field, cells, order=1, mode="nearest") for field in fields))
+
+    @property
+    def deviation(self) -> NDArray[np.float64]:
+        """In percent."""
+        return 100 * (self.final - self.true) / self.true
+
+    @property
+    def mean_absolute(self) -> float:
+        return float(np.abs(self.deviation).mean())
+
+    @property
+    def worst(self) -> float:
+        return float(np.abs(self.deviation).max())
+
+    def rows(self) -> NDArray[np.float64]:
+        """[point, COLUMNS]."""
+        columns = np.broadcast_arrays(self.x[:, None], self.z, self.true, self.initial, self.final, self.deviation)
+        return np.stack(columns, axis=-1).reshape(-1, len(COLUMNS))
+
+
+def as_csv(logs: Logs) -> str:
+    lines = [f"{x:.12g},{z:.12g},{a:.7g},{b:.7g},{c:.7g},{d:.4f}" for x, z, a, b, c, d in logs.rows()]
+    return "\n".join([",".join(COLUMNS), *lines, ""])
+
+
+def _markdown_table(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [[cell.rjust(width) for cell, width in zip(row, widths, strict=True)] for row in rows]
+    lines.insert(1, ["-" * (width - 1) + ":" for width in widths])
+    return ["| " + " | ".join(line) + " |" for line in lines]
+
+
+def as_markdown(logs: Logs, reference: Reference | None, remarks: list[str]) -> str:
+    """A row a depth and three columns a log, as in Singh's Tables 3.1 and 4.1, with the statistics under it."""
+    table = [["Depth (m)"] + [name for x in logs.x for name in (f"x = {x:.10g} m: true", "final", "deviation (%)")]]
+    for depth, *columns in zip(logs.z, logs.true.T, logs.final.T, logs.deviation.T, strict=True):
+        cells = [
+            (f"{true:.0f}", f"{final:.0f}", f"{percent:z.2f}") for true, final, percent in zip(*columns, strict=True)
+        ]
+        table.append([f"{depth:.10g}", *(cell for log in cells for cell in log)])
+
+    labels = ["Mean absolute", "Worst", *(f"Signed mean at x = {x:.10g} m" for x in logs.x)]
+    results: dict[str, list] = {"This run": [logs.mean_absolute, logs.worst, *logs.deviation.mean(axis=1)]}
+    if reference:
+        signed: list = reference.signed_means or [None] * len(logs.x)
+        results[reference.name.replace("|", "\\|")] = [reference.mean_absolute, reference.worst, *signed]
+    statistics = [["Deviation (%)", *results]] + [
+        [label, *("" if value is None else f"{value:z.2f}" for value in values)]
+        for label, *values in zip(labels, *results.values(), strict=True)
+    ]
+    notes = ["Velocities are in m/s. In a signed mean, errors cancel.", *remarks]
+    return "\n".join([*_markdown_table(table), "", *_markdown_table(statistics), "", *notes, ""])
+
+
+def parse_csv(text: str) -> NDArray[np.float64]:
+    """[point, COLUMNS] from the text of a deviation.csv, perhaps saved again by a spreadsheet."""
+    lines = text.split("\n")
+    start = next((i for i, line in enumerate(lines) if COLUMNS[-1] in line.lower()), None)
+    if start is None:
+        raise InputError(f"no line names the columns {', '.join(COLUMNS)}\n  Give a deviation.csv that fwi wrote.")
+    separator = max(",;\t|", key=lines[start].count)
+    reader = csv.reader(io.StringIO("\n".join(lines[start:])), delimiter=separator, skipinitialspace=True)
+    rows = []
+    try:
+        names = [name.strip().lower() for name in next(reader)]
+        order = [names.index(name) for name in COLUMNS]
+        for cells in reader:
+            if "".join(cells).strip():
+                rows.append([float(cells[i] if separator == "," else cells[i].replace(",", ".")) for i in order])
+    except (ValueError, IndexError, csv.Error):
+        raise InputError(f"line {start + reader.line_num} does not hold the columns {', '.join(COLUMNS)}") from None
+    return np.array(rows).reshape(-1, len(COLUMNS))
+
+
+def compare(logs: Logs, stored: NDArray[np.float64], tolerance: float) -> tuple[bool, str]:
+    """Whether the deviations match a stored table within `tolerance` (percentage points), and in what way."""
+    rows, stored = (table[np.lexsort((table[:, 1], table[:, 0]))] for table in (logs.rows(), stored))
+    if rows.shape != stored.shape or not np.allclose(rows[:, :2], stored[:, :2], rtol=1e-10, atol=0):
+        return False, f"the stored table's {len(stored)} points are not this run's {len(rows)}"
+    if not np.allclose(rows[:, 2:4], stored[:, 2:4], rtol=1e-4):
+        return False, "the stored table has another true or initial model"
+    # The table gives each result twice, as a velocity and as a percentage; both must hold.
+    gap = np.maximum(np.abs(rows[:, 5] - stored[:, 5]), 100 * np.abs(rows[:, 4] - stored[:, 4]) / rows[:, 2])
+    x, z = rows[gap.argmax(), :2]
+    limit = WORST_POINT_FACTOR * tolerance
+    return bool(gap.mean() <= tolerance and gap.max() <= limit), (
+        f"the deviations differ by {gap.mean():.2f} percentage points on average (allowed: {tolerance:g}), "
+        f"and by {gap.max():.2f} at x = {x:.10g} m, z = {z:.10g} m (allowed: {limit:g})"
+    )

@@ -1,0 +1,72 @@
+"""Figures of frequency-domain fields and data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from fwi_cli.earth.grid import Grid
+from fwi_cli.report import canvas
+from fwi_cli.survey.geometry import Geometry
+from fwi_cli.survey.records import Spectra
+
+
+def wavefields(grid: Grid, frequencies: NDArray[np.float64], fields: NDArray[Any], shot: Geometry) -> Figure:
+    """`fields` is [frequency, z, x]."""
+    figure, axes = canvas.section_panels(grid, len(fields))
+    for ax, frequency, field in zip(axes, frequencies, fields, strict=True):
+        image = canvas.draw_section(ax, grid, field.real, f"{frequency:g} Hz", **canvas.signed_colours(field.real))
+        ax.plot(*shot.sources[0, ::-1], "*", color="yellow", markeredgecolor="black", markersize=10, clip_on=False)
+        figure.colorbar(image, ax=ax, label="Re P", aspect=12, pad=0.015)
+    return figure
+
+
+def _by_shot_and_receiver(geometry: Geometry, values: NDArray[Any]) -> NDArray[Any]:
+    """[shot, receiver], with NaN where a shot has fewer receivers."""
+    receiver = np.arange(geometry.traces) - np.searchsorted(geometry.shot_of_trace, geometry.shot_of_trace)
+    panel = np.full((geometry.shots, receiver.max() + 1), np.nan)
+    panel[geometry.shot_of_trace, receiver] = values
+    return panel
+
+
+def panels(spectra: Spectra, frequencies: NDArray[np.float64]) -> Figure:
+    """The real and imaginary parts of the data, source by receiver."""
+    figure, axes = canvas.panels(len(frequencies), 2, 2.4, sharex=True, sharey=True)
+    for row, (frequency, values) in enumerate(zip(frequencies, spectra.at(frequencies).T, strict=True)):
+        pair, colours = axes[2 * row : 2 * row + 2], canvas.signed_colours(values, 95)
+        for ax, part, name in zip(pair, (values.real, values.imag), ("real", "imaginary"), strict=True):
+            image = ax.imshow(_by_shot_and_receiver(spectra.geometry, part), aspect="auto", **colours)
+            ax.set_title(f"{frequency:g} Hz, {name} part", loc="left", fontsize=10)
+        pair[0].set_ylabel("Source")
+        figure.colorbar(image, ax=pair, label="P", aspect=12, pad=0.015)
+    for ax in axes[-2:]:
+        ax.set_xlabel("Receiver")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return figure
+
+
+def amplitudes(spectra: Spectra, traces: Sequence[int]) -> Figure:
+    figure, (ax,) = canvas.panels(1, 1, 3.8)
+    geometry = spectra.geometry
+    for trace in traces:
+        label = f"trace {trace}: shot {geometry.shot_of_trace[trace]}, offset {geometry.offsets[trace]:.4g} m"
+        ax.plot(spectra.frequencies, np.abs(spectra.values[trace]), ".-", markersize=3, linewidth=1, label=label)
+    ax.set(xlabel="Frequency (Hz)", ylabel="|P(f)|", xlim=(0, None), ylim=(0, None))
+    ax.grid(alpha=0.3)
+    ax.legend(fontsize=8)
+    return figure
+
+
+def schedule(stages: Sequence[Sequence[float]]) -> Figure:
+    """Each stage's frequencies (Hz)."""
+    figure, (ax,) = canvas.panels(1, 1, 3.8)
+    for index, frequencies in enumerate(stages):
+        ax.plot(frequencies, [index] * len(frequencies), "o-", color="tab:blue", markersize=4, linewidth=0.8)
+    ax.set(xlabel="Frequency (Hz)", ylabel="Stage", xlim=(0, None))
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.grid(alpha=0.3)
+    return figure

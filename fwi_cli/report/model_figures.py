@@ -1,0 +1,69 @@
+"""Figures of models, their logs, and the course of an inversion."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from fwi_cli.earth.grid import UNITS, Field, Grid
+from fwi_cli.inversion.loop import Row
+from fwi_cli.report import canvas
+from fwi_cli.report.deviation import Logs
+from fwi_cli.survey.geometry import Geometry
+
+MOST_STAGE_LABELS = 16
+
+
+def models(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry | None = None) -> Figure:
+    """One parameter's "True", "Initial" and "Final" fields, or some of them, on one colour scale."""
+    compared = "True" if "True" in fields else "Initial"
+    figure, axes = canvas.section_panels(grid, len(fields) + ("Final" in fields))
+    low, high = min(np.nanmin(field) for field in fields.values()), max(np.nanmax(field) for field in fields.values())
+    if low == high:
+        low, high = 0.99 * low, 1.01 * high
+    for ax, (label, field) in zip(axes, fields.items(), strict=False):
+        image = canvas.draw_section(ax, grid, field, label, cmap="viridis", vmin=low, vmax=high)
+        if geometry:
+            canvas.draw_stations(ax, geometry)
+    stacked = axes[0].get_subplotspec().get_geometry()[1] == 1  # type: ignore[union-attr]
+    served = len(fields) if stacked or "Final" not in fields else 2
+    figure.colorbar(image, ax=axes[:served], label=f"{name} ({UNITS[name]})", aspect=12 * served, pad=0.015)
+    if "Final" in fields:
+        # The same span as the models' scale, so that errors are not magnified.
+        colours: dict[str, Any] = {"cmap": canvas.SIGNED_COLOURS, "vmin": (low - high) / 2, "vmax": (high - low) / 2}
+        difference = fields["Final"] - fields[compared]
+        image = canvas.draw_section(axes[-1], grid, difference, f"Final − {compared.lower()}", **colours)
+        bar_axes = axes[served:]
+        figure.colorbar(image, ax=bar_axes, label=f"Difference ({UNITS[name]})", aspect=12 * len(bar_axes), pad=0.015)
+    if geometry:
+        axes[0].legend(loc="lower left", fontsize=8, ncols=2)
+    return figure
+
+
+def logs(profiles: Logs) -> Figure:
+    count = len(profiles.x)
+    figure, axes = canvas.panels(1, count, 5.0, max(2.8 * count, 5.0), sharex=True, sharey=True)
+    for i, ax in enumerate(axes):
+        ax.plot(profiles.true[i], profiles.z, color="black", linewidth=1.2, label="true")
+        ax.plot(profiles.initial[i], profiles.z, color="tab:blue", linestyle="--", linewidth=1, label="initial")
+        ax.plot(profiles.final[i], profiles.z, color="tab:red", linewidth=1, label="final")
+        ax.set(xlabel="vp (m/s)", title=f"x = {profiles.x[i]:.10g} m", ylim=(profiles.z[-1], profiles.z[0]))
+        ax.grid(alpha=0.3)
+    axes[0].set_ylabel("Depth (m)")
+    axes[0].legend()
+    return figure
+
+
+def misfit(history: list[Row], labels: list[str]) -> Figure:
+    """`labels` name the stages."""
+    figure, (ax,) = canvas.panels(1, 1, 3.8)
+    for stage in sorted({row.stage for row in history}):
+        rows = [row for row in history if row.stage == stage]
+        label = labels[stage] if stage % -(-len(labels) // MOST_STAGE_LABELS) == 0 else None
+        ax.plot([row.iteration for row in rows], [row.misfit for row in rows], ".-", markersize=3, label=label)
+    ax.set(xlabel="Iteration", ylabel="Misfit", yscale="log" if min(row.misfit for row in history) > 0 else "linear")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(alpha=0.3)
+    ax.legend(title="Stage", fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure

@@ -1,0 +1,1 @@
+"""Where sources and receivers are, what the sources emit, and what the receivers record."""

@@ -1,0 +1,1 @@
+"""Turns an experiment into objects, and runs each command's steps."""

@@ -1,0 +1,22 @@
+"""The memory that a run may use."""
+
+from fwi_cli.compute.memory import default_budget, format_bytes
+from fwi_cli.config.schema import NumericsTable, parse_bytes
+from fwi_cli.errors import InputError
+
+PROGRAM_BYTES = 260e6  # Python, the libraries and the compiled kernels
+
+
+class Budget:
+    def __init__(self, numerics: NumericsTable) -> None:
+        self._given = numerics.memory
+        self.bytes = parse_bytes(numerics.memory) if numerics.memory else default_budget()
+
+    def require(self, needed: float, what: str, remedy: str) -> None:
+        """Refuse `what` if it needs more bytes than the budget has."""
+        if needed > self.bytes:
+            source = f'numerics.memory = "{self._given}"' if self._given else "most of what is free"
+            raise InputError(
+                f"{what} needs about {format_bytes(needed)} of memory\n"
+                f"  The budget is {format_bytes(self.bytes)} ({source}).\n  {remedy}"
+            )

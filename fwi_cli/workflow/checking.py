@@ -1,0 +1,55 @@
+"""The steps of `fwi check`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fwi_cli.compute.memory import format_bytes
+from fwi_cli.compute.workers import single_threaded_blas
+from fwi_cli.inversion import gradient_test
+from fwi_cli.workflow.plan import Plan
+
+
+def describe(plan: Plan) -> str:
+    """The grid, the survey, the stages and the memory, as lines of text."""
+    experiment = plan.experiment
+    grid, geometry, physics = experiment.grid, experiment.geometry, experiment.config.physics
+    lines = [
+        experiment.title,
+        f"Grid: {grid.shape[0]} × {grid.shape[1]} nodes, {grid.spacing:g} m apart; {physics.top} top",
+        f"Survey: {geometry.shots} shots, {geometry.traces:,} traces, offsets up to {geometry.offsets.max():.6g} m",
+        f"Memory: about {format_bytes(plan.memory_needed(bool(experiment.inverted)))} with "
+        f"{plan.workers.count} worker(s); the budget is {format_bytes(experiment.budget.bytes)}",
+    ]
+    rows = [["Stage", "Frequencies", "Spacing", "Nodes", "Points/λ", "Iterations", "Bounds"]]
+    for index, (stage, mesh) in enumerate(zip(plan.stages, plan.meshes, strict=True)):
+        rows.append(
+            [
+                str(index),
+                plan.stage_label(index),
+                f"{mesh.spacing:g} m",
+                "{} × {}".format(*mesh.inner_shape),
+                f"{plan.points_per_wavelength(index, experiment.initial):.1f}",
+                f"{stage.iterations} {stage.optimizer}",
+                ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in stage.bounds.items()),
+            ]
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(lines + ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows])
+
+
+def in_double_precision(plan: Plan) -> Plan:
+    config = plan.experiment.config
+    numerics = config.numerics.model_copy(update={"precision": "double"})
+    return Plan(replace(plan.experiment, config=config.model_copy(update={"numerics": numerics})), plan.workers.count)
+
+
+def taylor_tests(plan: Plan) -> Iterator[tuple[str, gradient_test.TaylorResult]]:
+    """Test the first stage's gradient at the starting model. `plan` must be in double precision."""
+    start = plan.experiment.initial
+    with single_threaded_blas():
+        objective = plan.objective(0, plan.model_data(np.array(plan.stages[0].frequencies)))
+        for name in plan.experiment.inverted:
+            for label, direction in gradient_test.directions(start, name).items():
+                yield f"{name}, {label}", gradient_test.taylor_test(objective.evaluate, start, direction)

@@ -1,0 +1,115 @@
+"""An experiment file, checked and turned into objects."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.config import parser
+from fwi_cli.config.schema import Config
+from fwi_cli.earth.grid import Grid, Model
+from fwi_cli.errors import InputError, concerning
+from fwi_cli.io.text import read_text
+from fwi_cli.survey.geometry import Geometry
+from fwi_cli.survey.wavelets import Impulse, Ricker, Wavelet
+from fwi_cli.workflow import stations
+from fwi_cli.workflow.budget import Budget
+from fwi_cli.workflow.models import build_models
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    path: Path
+    config: Config
+    grid: Grid
+    true: Model  # empty without [model.true]
+    initial: Model  # what [model.initial] leaves out has its true value
+    geometry: Geometry
+    wavelet: Wavelet
+    budget: Budget
+
+    @property
+    def title(self) -> str:
+        return self.config.title or self.path.stem
+
+    @property
+    def inverted(self) -> list[str]:
+        return list(self.config.model.initial.given())
+
+    @property
+    def shown_shot(self) -> int:
+        """The shot that figures show."""
+        return self.geometry.shots // 2 if self.config.report.shot is None else self.config.report.shot
+
+    def require_data(self) -> None:
+        if not self.true:
+            raise InputError("model.true: there is no true model to make the data in\n  Add [model.true] with vp.")
+
+    def require_start(self) -> None:
+        if not self.inverted:
+            raise InputError(
+                "model.initial: there is no starting model, so nothing to invert\n"
+                '  Add [model.initial] with, for example, vp = { kind = "smoothed", sigma = 100.0 }.'
+            )
+
+    def log_points(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The logs' x and their depths (m). By default, three logs of about twenty nodes."""
+        logs, grid = self.config.report.logs, self.grid
+        x = np.array(logs.x) if logs.x else np.unique(grid.x[np.arange(1, 4) * grid.shape[1] // 4])
+        step = logs.step or grid.spacing * max(grid.shape[0] // 20, 1)
+        if step < grid.spacing / 10:
+            raise InputError(
+                f"report.logs.step = {step:g}: must be at least a tenth of a cell, {grid.spacing / 10:g} m"
+            )
+        with concerning("report.logs.x"):
+            stations.require_inside(grid, np.stack([np.full(len(x), grid.z[0]), x], axis=1), "logs")
+        return x, grid.z[0] + step * np.arange(int(grid.size[0] / step + 1e-9) + 1)
+
+
+def load_experiment(path: Path, settings: Sequence[str] = ()) -> Experiment:
+    with concerning(path):
+        config = parser.parse(read_text(path), settings)
+        budget = Budget(config.numerics)
+        grid, true, initial = build_models(config, path.parent, budget)
+        geometry = stations.build_geometry(config.survey, grid, budget)
+        if config.physics.top == "free":
+            stations.warn_of_silent_stations(geometry, grid)
+        experiment = Experiment(path, config, grid, true, true | initial, geometry, _wavelet(config), budget)
+        _check_report(experiment)
+    return experiment
+
+
+def _wavelet(config: Config) -> Wavelet:
+    table = config.survey.wavelet
+    if table is None:
+        return Impulse()
+    return Ricker(
+        table.frequency, Ricker.causal_delay(table.frequency) if table.delay is None else table.delay, table.amplitude
+    )
+
+
+def _check_report(experiment: Experiment) -> None:
+    x, _ = experiment.log_points()
+    published = experiment.config.report.published
+    if published and published.signed_means and len(published.signed_means) != len(x):
+        raise InputError(f"report.published.signed_means: there are {len(published.signed_means)} for {len(x)} logs")
+    if experiment.shown_shot >= experiment.geometry.shots:
+        raise InputError(f"report.shot = {experiment.shown_shot}: the shots are 0 to {experiment.geometry.shots - 1}")
+
+
+def fingerprint(*parts: Any) -> str:
+    """A digest of JSON-ready values and arrays.
+
+    Arrays are rounded to single precision, so that a library's last bit does not make an experiment a new one.
+    """
+
+    def digest(array: NDArray[Any]) -> str:
+        rounded = array.astype(np.complex64 if np.iscomplexobj(array) else np.float32)
+        return f"{array.shape} {hashlib.sha256(rounded.tobytes()).hexdigest()}"
+
+    return hashlib.sha256(json.dumps(parts, default=digest, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,111 @@
+"""The sources and receivers of an experiment file."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.config.survey import Coordinate, Range, Receivers, SurveyTable
+from fwi_cli.earth.grid import Grid
+from fwi_cli.errors import InputError, concerning, warn
+from fwi_cli.survey.geometry import Geometry
+from fwi_cli.workflow.budget import Budget
+
+MOST_SHOTS = 100_000
+MOST_TRACES = 100_000_000
+BYTES_A_TRACE = 100
+
+Positions = NDArray[np.float64]  # [n, (z, x)]
+
+
+def _size(coordinate: Coordinate) -> int:
+    return coordinate.size if isinstance(coordinate, Range) else np.size(coordinate)
+
+
+def _values(coordinate: Coordinate) -> NDArray[np.float64]:
+    if not isinstance(coordinate, Range):
+        return np.atleast_1d(np.array(coordinate, float))
+    if coordinate.step is None:
+        return np.linspace(coordinate.start, coordinate.stop, coordinate.size)
+    return coordinate.start + np.copysign(coordinate.step, coordinate.stop - coordinate.start) * np.arange(
+        coordinate.size
+    )
+
+
+def _count(z: Coordinate, x: Coordinate) -> int:
+    if _size(z) != _size(x) and 1 not in (_size(z), _size(x)):
+        raise InputError(
+            f"there are {_size(x)} values of x and {_size(z)} of z\n  Give as many of each, or one number."
+        )
+    return max(_size(z), _size(x))
+
+
+def _positions(z: Coordinate, x: Coordinate) -> Positions:
+    return np.stack(np.broadcast_arrays(_values(z), _values(x)), axis=1)
+
+
+def _along_line(spread: Receivers) -> Coordinate:
+    coordinate = spread.offset if spread.x is None else spread.x
+    assert coordinate is not None
+    return coordinate
+
+
+def _outside(grid: Grid, positions: Positions) -> NDArray[np.bool_]:
+    """[n, (z, x)]."""
+    cells = grid.in_cells(positions)
+    return (cells < 0) | (cells > np.array(grid.shape) - 1)
+
+
+def require_inside(grid: Grid, positions: Positions, name: str) -> None:
+    outside = _outside(grid, positions)
+    if outside.any():
+        spans = [
+            f"  {name} span {axis} = {values.min():.10g} to {values.max():.10g} m; "
+            f"the model spans {nodes[0]:.10g} to {nodes[-1]:.10g} m.\n"
+            for axis, values, nodes, wrong in zip("zx", positions.T, (grid.z, grid.x), outside.T, strict=True)
+            if wrong.any()
+        ]
+        raise InputError(
+            f"{outside.any(axis=1).sum()} of {len(positions)} lie outside the model\n"
+            f"{''.join(spans)}  Move them, or set grid.origin."
+        )
+
+
+def build_geometry(survey: SurveyTable, grid: Grid, budget: Budget) -> Geometry:
+    with concerning("survey.sources"):
+        shots = _count(survey.sources.z, survey.sources.x)
+        if shots > MOST_SHOTS:
+            raise InputError(f"there are {shots:,} sources, and the limit is {MOST_SHOTS:,}\n  Check count or step.")
+        sources = _positions(survey.sources.z, survey.sources.x)
+        require_inside(grid, sources, "sources")
+    with concerning("survey.receivers"):
+        spreads = survey.receivers if isinstance(survey.receivers, list) else [survey.receivers] * shots
+        if len(spreads) != shots:
+            raise InputError(
+                f"there are {len(spreads)} tables for {shots} sources\n  Give one a source, or one for all."
+            )
+        traces = sum(_count(spread.z, _along_line(spread)) for spread in spreads)
+        if traces > MOST_TRACES:
+            raise InputError(f"there are {traces:,} traces, and the limit is {MOST_TRACES:,}\n  Check count or step.")
+        budget.require(traces * BYTES_A_TRACE, f"a survey of {traces:,} traces", "Use fewer sources or receivers.")
+        by_shot = [_place(spread, source, grid) for spread, source in zip(spreads, sources, strict=True)]
+        receivers = np.concatenate(by_shot)
+        fixed = isinstance(survey.receivers, Receivers) and survey.receivers.offset is None
+        require_inside(grid, by_shot[0] if fixed else receivers, "receivers")
+    return Geometry(sources, receivers, np.repeat(np.arange(shots), [len(each) for each in by_shot]))
+
+
+def _place(spread: Receivers, source: NDArray[np.float64], grid: Grid) -> Positions:
+    positions = _positions(spread.z, _along_line(spread))
+    if spread.offset is not None:
+        positions[:, 1] += source[1]
+    if spread.outside == "drop":
+        positions = positions[~_outside(grid, positions)[:, 1]]
+        if not len(positions):
+            raise InputError(f"the source at x = {source[1]:.10g} m has none inside the model\n  Move it or them.")
+    return positions
+
+
+def warn_of_silent_stations(geometry: Geometry, grid: Grid) -> None:
+    """Under a free surface."""
+    for name, positions in (("sources", geometry.sources), ("receivers", geometry.receivers)):
+        if (grid.in_cells(positions)[:, 0] == 0).any():
+            warn(f"survey.{name}: some lie on the free surface, where pressure is zero, so their traces are zero")

@@ -1,0 +1,92 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+from scipy.special import hankel2
+
+import fwi_cli
+from fwi_cli.survey.geometry import Geometry
+from fwi_cli.workflow.plan import Plan
+
+ROOT = Path(__file__).parents[1]
+FWI = [sys.executable, "-m", "fwi_cli"]
+
+SMALL = """\
+title = "A block"
+
+[grid]
+spacing = 10.0
+
+[model.true]
+vp = { file = "vp.npy" }
+
+[model.initial]
+vp = { kind = "smoothed", sigma = 80.0 }
+
+[survey]
+sources = { x = { start = 33.0, stop = 757.0, count = 7 }, z = 24.0 }
+receivers = { x = { start = 0.0, stop = 790.0, count = 35 }, z = 47.0 }
+
+[inversion]
+iterations = 5
+
+[[inversion.stages]]
+frequencies = [8.0, 12.0]
+
+[[inversion.stages]]
+frequencies = [17.0, 25.0, 37.0]
+"""
+
+
+def block_model():
+    vp = np.repeat(np.linspace(2000.0, 2400.0, 45)[:, None], 80, axis=1)
+    vp[16:26, 30:50] += 300
+    return vp
+
+
+def write_experiment(folder, text=SMALL, vp=None):
+    folder.mkdir(exist_ok=True)
+    np.save(folder / "vp.npy", block_model() if vp is None else vp)
+    (folder / "small.toml").write_text(text, "utf-8")
+    return folder / "small.toml"
+
+
+def plan_of(path, *settings, workers=1):
+    return Plan(fwi_cli.load(path, settings), workers)
+
+
+def fwi(*arguments, cwd, status=0, **options):
+    """Run the real program."""
+    done = subprocess.run([*FWI, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, **options)
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def sets(*settings):
+    return [part for setting in settings for part in ("--set", setting)]
+
+
+def read(path, name):
+    with h5py.File(path) as file:
+        return file[name][()]
+
+
+def relative_error(found, expected):
+    return np.linalg.norm(found - expected) / np.linalg.norm(expected)
+
+
+def fixed_spread(sources, receivers):
+    """Positions are (z, x)."""
+    sources, receivers = np.array(sources, float), np.array(receivers, float)
+    return Geometry(sources, np.tile(receivers, (len(sources), 1)), np.repeat(np.arange(len(sources)), len(receivers)))
+
+
+def green(frequency, velocity, distance):
+    return -0.25j * hankel2(0, 2 * np.pi * frequency / velocity * distance)
+
+
+def marmousi():
+    return np.load(ROOT / "data/marmousi.npz")["vp"].astype(float)

@@ -1,0 +1,142 @@
+"""Each fault gets one message that names its cause."""
+
+import pickle
+
+import numpy as np
+import pytest
+from helpers import SMALL, block_model, fwi, sets
+
+import fwi_cli
+
+BAD_SETTINGS = [
+    ("grid.spacng=5", ["grid.spacng", "Did you mean spacing?"]),
+    ("grid.spacing=-10", ["grid.spacing = -10", "greater than 0"]),
+    ("grid.spacing=nan", ["grid.spacing = nan"]),
+    ("grid.spacing=true", ["grid.spacing = true", "must be a number"]),
+    ('grid.spacing="10"', ['grid.spacing = "10"', "must be a number"]),
+    ("grid.shape=[80, 45]", ["[45, 80]", "Transpose"]),
+    ("grid.shape=[1000000, 1000000]", ["grid.shape", "memory"]),
+    ("model.true.vp.file=absent.npy", ["model.true.vp", "absent.npy does not exist"]),
+    ("model.true.vp.units=km/s", ["outside 20 to 30000 m/s", "units"]),
+    ("model.true.vp.key=vp", ["one array with no name"]),
+    ("model.initial.vp=2.5", ["model.initial.vp", "km/s"]),
+    ("model.initial.vp.kind=smooth", ['kind = "smooth"', '"smoothed"']),
+    ('model.initial.vp={kind="layers", layers=[{value=2000, gradient=-9}]}', ["zero or negative", "z = 230 m"]),
+    ('model.initial.vp={kind="layers", layers=[{value=2000}, {value=2500}]}', ["needs a top"]),
+    ("model={}", ["no velocity"]),
+    ("survey.receivers.x.stop=900", ["survey.receivers: 5 of 35 lie outside", "0 to 900 m", "0 to 790 m"]),
+    ("survey.sources.z=-5", ["survey.sources: 7 of 7", "z = -5"]),
+    ("survey.sources.z=[1, 2]", ["7 values of x and 2 of z"]),
+    ("survey.sources.x.count=1000000000", ["survey.sources", "1,000,000,000", "limit"]),
+    ("survey.receivers.x={start=0, stop=700, step=1e-9}", ["survey.receivers", "limit"]),
+    ("survey.sources.x.step=10", ["exactly one of count and step"]),
+    ("survey.receivers=[{x=1, z=1}]", ["1 tables for 7 sources"]),
+    ('survey.wavelet={kind="ricker", frequency=1}', ["no energy at 8 Hz"]),
+    ("inversion.stages[1].frequencies=[80]", ["stages[1].frequencies", "cannot hold 80 Hz", "50 Hz", "6.25 m"]),
+    ("inversion.stages[1].frequencies=[8, 8]", ["twice"]),
+    ("inversion.stages[2].iterations=3", ["no item 2"]),
+    ("inversion.bounds.vp=[1.4, 5]", ["bounds.vp", "starting model spans"]),
+    ("inversion.bounds.vp=[5000, 1400]", ["lower bound must come first"]),
+    ("inversion.fixed_above=1000", ["holds the whole model"]),
+    ("numerics.memory=lots", ["numerics.memory", "8GB"]),
+    ("report.logs.x=[5000]", ["report.logs.x", "outside the model"]),
+    ("report.shot=7", ["report.shot = 7", "0 to 6"]),
+    ("grid.spacing", ["dotted.key=value"]),
+    ("grid.spacing.x=1", ["not a table"]),
+    ("physics.equation=elastic", ['physics.equation = "elastic"', "this version"]),
+    ("model.true.vs=1000", ["model.true.vs", "not available in this version"]),
+]
+
+
+def refusal(path, *settings):
+    with pytest.raises(fwi_cli.InputError) as caught:
+        fwi_cli.load(path, settings)
+    assert str(caught.value).startswith(str(path))
+    return str(caught.value)
+
+
+@pytest.mark.parametrize(("setting", "phrases"), BAD_SETTINGS, ids=[setting for setting, _ in BAD_SETTINGS])
+def test_a_bad_setting_is_named(small, setting, phrases):
+    message = refusal(small, setting)
+    assert all(phrase in message for phrase in phrases), message
+
+
+def with_nan(file):
+    vp = block_model()
+    vp[3, 7] = np.nan
+    np.save(file, vp)
+
+
+def huge_header(file):
+    np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)})
+
+
+def cut_off(file):
+    np.save(file, block_model())
+    file.truncate(3000)
+
+
+@pytest.mark.parametrize(
+    ("write", "phrase"),
+    [
+        (lambda file: np.save(file, block_model() / 1000), 'add units = "km/s"'),
+        (with_nan, "nan, at x = 70 m, z = 30 m"),
+        (lambda file: np.save(file, np.array([{}], object)), "pickled"),
+        (lambda file: np.savez(file, vp=np.array([{}], object)), "pickled"),
+        (lambda file: pickle.dump(block_model(), file), "pickled"),
+        (lambda file: np.save(file, block_model() + 0j), "complex128"),
+        (lambda file: np.save(file, block_model()[0]), "must be [z, x]"),
+        (lambda file: np.savez(file, a=block_model(), b=block_model()), "['a', 'b']"),
+        (lambda file: None, "not a NumPy"),
+        (huge_header, "memory"),
+        (cut_off, "cut off"),
+    ],
+)
+def test_a_bad_model_file_is_named(small, write, phrase):
+    with (small.parent / "vp.npy").open("wb") as file:
+        write(file)
+    message = refusal(small)
+    assert phrase in message
+    assert "model.true.vp" in message
+
+
+def test_broken_toml_gives_its_line(small):
+    small.write_text(SMALL.replace("spacing = 10.0", "spacing = 10,0"))
+    assert "line 4" in refusal(small)
+
+
+def test_a_code_page_is_not_guessed(small):
+    small.write_bytes(SMALL.replace("A block", "Côte").encode("cp1252"))
+    assert "line 1" in refusal(small)
+
+
+def test_a_source_on_the_free_surface_gets_a_warning_and_no_inversion(small):
+    with pytest.warns(fwi_cli.ExperimentWarning, match="free surface"):
+        experiment = fwi_cli.load(small, ["physics.top=free", "survey.sources.z=0"])
+    with pytest.raises(fwi_cli.InputError, match="data are zero"):
+        fwi_cli.objective(experiment)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "phrase"),
+    [
+        (["invert", "absent.toml"], "absent.toml does not exist"),
+        (["invert", "small.toml", *sets("grid.spacing=-1")], "small.toml: grid.spacing = -1"),
+        (["invert", "small.toml", *sets("numerics.memory=100MB")], "The budget is 100 MB"),
+        (["invert", "small.toml", *sets("model.initial={}")], "no starting model"),
+        (["forward", "small.toml", *sets("model={initial={vp=2000}}", "grid.shape=[45, 80]")], "no true model"),
+        (["invert", "small.toml", "--workers", "0"], "--workers 0"),
+        (["invert", "small.toml", "--scheduler", "somewhere"], "--scheduler"),
+        (["invert", "small.toml", "--out", "vp.npy/x"], "cannot write to vp.npy/x"),
+        (["logs", "small.toml"], "Run `fwi invert` first"),
+        (["logs", "small.toml", "--tolerance", "1"], "goes with --check"),
+        (["spectrum", "small.toml", "--frequency", "900"], "cannot hold 900 Hz"),
+        (["spectrum", "small.toml", "--trace", "900"], "0 to 244"),
+        (["init", "marmousi_frq"], "Did you mean marmousi_freq?"),
+    ],
+)
+def test_the_program_exits_2_with_one_message_and_writes_nothing(small, arguments, phrase):
+    done = fwi(*arguments, cwd=small.parent, status=2)
+    assert phrase in done.stderr
+    assert done.stderr.count("error:") == 1
+    assert not (small.parent / "runs").exists()

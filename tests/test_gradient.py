@@ -1,0 +1,83 @@
+"""The one gradient test. Every solver, and every option that changes the misfit, has a case here."""
+
+import numpy as np
+import pytest
+from helpers import plan_of
+
+import fwi_cli
+from fwi_cli.inversion import gradient_test
+from fwi_cli.physics.protocol import born_adjoint
+
+CASES = {
+    "coarsened": [],
+    "full grid": ["numerics.coarsen=false"],
+    "free surface": ["physics.top=free"],
+    "free surface, full grid": ["physics.top=free", "numerics.coarsen=false"],
+    "wavelet": ['survey.wavelet={kind="ricker", frequency=9}'],
+    "offset weights": ["inversion.offset_power=2"],
+    "tikhonov": ["inversion.tikhonov=100"],
+    "total variation": ["inversion.total_variation=1"],
+    "moving spread": ['survey.receivers={offset={start=-300, stop=400, step=37}, z=15, outside="drop"}'],
+}
+EXACT = ["numerics.precision=double", "inversion.total_variation=0"]
+each_case = pytest.mark.parametrize("settings", CASES.values(), ids=CASES)
+
+
+def rough_start(experiment):
+    """Not the start itself, where Tikhonov's gradient is zero."""
+    rng = np.random.default_rng(5)
+    start = experiment.initial
+    return start | {name: start[name] * rng.uniform(0.995, 1.005, start[name].shape) for name in experiment.inverted}
+
+
+@each_case
+def test_the_gradient_matches_central_differences(small, settings):
+    experiment = fwi_cli.load(small, EXACT + settings)
+    misfit, model = fwi_cli.objective(experiment, workers=1), rough_start(experiment)
+    _, gradient = misfit(model)
+    for name in experiment.inverted:
+        for direction in gradient_test.directions(model, name).values():
+            above, below = (misfit(model | {name: model[name] + step * direction[name]})[0] for step in (1e-5, -1e-5))
+            assert np.vdot(gradient[name], direction[name]) == pytest.approx((above - below) / 2e-5, rel=1e-4)
+
+
+@each_case
+def test_the_born_operator_is_the_derivative_of_the_data_and_has_its_adjoint(small, settings):
+    plan = plan_of(small, *EXACT, *settings)
+    solver, model = (
+        plan.objective(0, plan.model_data(np.array(plan.stages[0].frequencies))).solver,
+        plan.experiment.initial,
+    )
+    for name in plan.experiment.inverted:
+        change = gradient_test.directions(model, name)["random"]
+        scattered = solver.born(model, change)
+        above, below = (solver.forward(model | {name: model[name] + step * change[name]}) for step in (1e-5, -1e-5))
+        np.testing.assert_allclose(scattered, (above - below) / 2e-5, atol=1e-6 * np.abs(scattered).max())
+        data = np.random.default_rng(2).permutation(scattered.ravel()).reshape(scattered.shape)
+        back = born_adjoint(solver, model, data)
+        assert np.vdot(back[name], change[name]) == pytest.approx(np.vdot(data, scattered).real, rel=1e-9)
+
+
+@pytest.mark.parametrize("direction", ["random", "edges"])
+def test_the_taylor_test_is_second_order_and_can_fail(small, direction):
+    plan = plan_of(small, *EXACT)
+    objective, start = plan.objective(0, plan.model_data(np.array(plan.stages[0].frequencies))), plan.experiment.initial
+    change = gradient_test.directions(start, "vp")[direction]
+    assert gradient_test.taylor_test(objective.evaluate, start, change).order == pytest.approx(2, abs=0.05)
+
+    def wrong(model):
+        evaluation = objective.evaluate(model)
+        evaluation.gradient["vp"] *= 1.01
+        return evaluation
+
+    assert not gradient_test.taylor_test(wrong, start, change).passed
+
+
+@each_case
+def test_single_precision_gives_the_same_gradient(small, settings):
+    gradients = []
+    for precision in ("single", "double"):
+        experiment = fwi_cli.load(small, [*EXACT, *settings, f"numerics.precision={precision}"])
+        gradients.append(fwi_cli.objective(experiment)(experiment.initial)[1])
+    for name, exact in gradients[1].items():
+        assert np.linalg.norm(gradients[0][name] - exact) < 5e-3 * np.linalg.norm(exact)

@@ -1,0 +1,112 @@
+"""Nothing is lost: kills, interrupts, second runs and changed experiments."""
+
+import errno
+import signal
+import subprocess
+import time
+
+import filelock
+import h5py
+import numpy as np
+import pytest
+from helpers import FWI, block_model, fwi, read, sets, write_experiment
+
+import fwi_cli
+from fwi_cli.io.results import read_inversion
+
+LONG = sets("inversion.iterations=40")
+RESULT = "runs/small/inversion.h5"
+
+
+def start(config):
+    command = [*FWI, "invert", config.name, *LONG]
+    return subprocess.Popen(command, cwd=config.parent, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def wait_for_iterations(process, count):
+    while count:
+        line = process.stdout.readline()
+        assert line, process.stderr.read()
+        count -= "misfit" in line and "time left" in line
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    config = write_experiment(tmp_path_factory.mktemp("unbroken"))
+    fwi("invert", config, *LONG, cwd=config.parent)
+    return config.parent / RESULT
+
+
+def test_kills_at_random_moments_lose_nothing_and_change_nothing(small, unbroken):
+    rng, reported = np.random.default_rng(0), 0
+    for _ in range(7):
+        with start(small) as process:
+            wait_for_iterations(process, count := int(rng.integers(3, 10)))
+            time.sleep(rng.uniform(0, 0.03))
+            process.kill()
+        rows = len(read_inversion(small.parent / RESULT).history)
+        assert rows >= reported + count - 1
+        reported = rows
+    fwi("invert", small, *LONG, cwd=small.parent)
+    for name in ("final/vp", "iterates/vp", "history/misfit", "history/iteration", "history/evaluations"):
+        np.testing.assert_array_equal(read(small.parent / RESULT, name), read(unbroken, name))
+    assert not (small.parent / "runs/small/resume").exists()
+
+
+@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_exits_130_and_the_logs_can_be_read(small, signal_number):
+    with start(small) as process:
+        wait_for_iterations(process, 3)
+        process.send_signal(signal_number)
+        _, errors = process.communicate()
+    assert (process.returncode, errors[:11]) == (130, "Interrupted")
+    assert "Unfinished: this is iteration" in fwi("logs", small, *LONG, cwd=small.parent).stdout
+
+
+def test_a_second_run_is_refused_and_readers_do_not_stop_the_writer(small, unbroken):
+    with start(small) as process:
+        wait_for_iterations(process, 2)
+        process.send_signal(signal.SIGSTOP)
+        try:
+            assert "another run is writing" in fwi("invert", small, *LONG, cwd=small.parent, status=2).stderr
+            fwi("logs", small, *LONG, cwd=small.parent)
+            reader = h5py.File(small.parent / RESULT)
+        finally:
+            process.send_signal(signal.SIGCONT)
+        process.communicate()
+        reader.close()
+    assert process.returncode == 0
+    np.testing.assert_array_equal(read(small.parent / RESULT, "final/vp"), read(unbroken, "final/vp"))
+
+
+def test_a_changed_experiment_never_resumes_or_overwrites(small):
+    folder, result = small.parent, small.parent / RESULT
+    fwi("invert", small, cwd=folder)
+    before = result.read_bytes()
+    assert "Already finished" in fwi("invert", small, *sets("title=Another title"), cwd=folder).stdout
+    assert "survey.sources.z changed" in fwi("invert", small, *sets("survey.sources.z=30"), cwd=folder, status=2).stderr
+    np.save(folder / "vp.npy", block_model() + np.eye(45, 80))
+    assert "different experiment" in fwi("invert", small, cwd=folder, status=2).stderr
+    assert result.read_bytes() == before
+
+    data = (folder / "runs/small/data.h5").read_bytes()
+    assert "Moved an earlier, different data.h5" in fwi("forward", small, cwd=folder).stdout
+    assert (folder / "runs/small/older/1/data.h5").read_bytes() == data
+    fwi("invert", small, "--restart", cwd=folder)
+    assert (folder / "runs/small/older/2/inversion.h5").read_bytes() == before != result.read_bytes()
+
+
+def test_a_cut_off_result_is_reported_and_left_alone(small, unbroken):
+    (small.parent / RESULT).parent.mkdir(parents=True)
+    (small.parent / RESULT).write_bytes(unbroken.read_bytes()[:5000])
+    assert "damaged or cut off" in fwi("invert", small, cwd=small.parent, status=2).stderr
+    assert (small.parent / RESULT).stat().st_size == 5000
+
+
+def test_a_file_system_without_locks_works(small, monkeypatch):
+    def no_locks(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(filelock.FileLock, "acquire", no_locks)
+    with pytest.warns(fwi_cli.ExperimentWarning, match="no file locks"):
+        assert fwi_cli.invert(fwi_cli.load(small), small.parent / "out").summary["iterations"] == 10
