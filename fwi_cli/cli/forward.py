@@ -1,6 +1,8 @@
 """fwi forward"""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from fwi_cli.cli.options import on_experiment
 
@@ -9,12 +11,14 @@ if TYPE_CHECKING:
 
 
 @on_experiment
-def forward(run: "Run") -> None:
+def forward(
+    run: "Run",
+    animation: Annotated[bool, typer.Option("--animation", help="Also write figures/wavefield.gif.")] = False,
+) -> None:
     """Model data in the true model, and draw the data and wavefields."""
     from fwi_cli.workflow import modelling
 
-    run.plan.experiment.require_data()
-    run.plan.require_memory(inverting=False)
+    modelling.check_forward(run, animation)
     with run.writing():
-        modelling.forward(run)
+        modelling.forward(run, animation)
     run.watcher.say(f"Wrote data.h5 and figures/ in {run.folder}")

@@ -27,8 +27,9 @@ def invert(
     say(f"Done: {summary['iterations']} iterations in {summary['seconds']:.0f} s")
     for name, errors in summary["rms_error"].items():
         say(f"RMS error of {name}: {errors['initial']:.1f} → {errors['final']:.1f} {UNITS[name]}")
-    logs = summary["log_deviation_percent"]
-    say(f"Log deviation: mean absolute {logs['mean_absolute']:.2f}%, worst {logs['worst']:.2f}%")
+    if logs := summary.get("log_deviation_percent"):
+        say(f"Log deviation: mean absolute {logs['mean_absolute']:.2f}%, worst {logs['worst']:.2f}%")
     for remark in summary["remarks"]:
         say(remark)
-    say(f"Wrote inversion.h5, summary.json, deviation.md, deviation.csv and figures/ in {run.folder}")
+    tables = ", deviation.md, deviation.csv" if logs else ""
+    say(f"Wrote inversion.h5, summary.json{tables} and figures/ in {run.folder}")

@@ -34,7 +34,14 @@ def logs(
     if tolerance is not None and (check is None or not 0 <= tolerance < 100):
         raise InputError(f"--tolerance {tolerance:g}: it goes with --check, and must be from 0 to 100")
     stored = None if check is None else reporting.read_table(check)  # first, as it may be the file written below
-    found, table = reporting.report_logs(run, inverting.result_to_report(run))
+    result = inverting.result_to_report(run)
+    if check and not result.true:
+        raise InputError("--check: this inversion has no true model, so it has no deviations")
+    reporting.draw_logs(run, result)
+    if not result.true:
+        run.watcher.say(f"Wrote figures/logs.png in {run.folder}; without a true model there are no deviations")
+        return
+    found, table = reporting.report_deviation(run, result)
     run.watcher.say(table)
     run.watcher.say(f"Wrote deviation.md, deviation.csv and figures/logs.png in {run.folder}")
     if stored is not None:

@@ -27,10 +27,10 @@ def _start_run(
         raise InputError("--scheduler: clusters are not available in this version\n  Remove it.")
     from fwi_cli.cli.progress import watcher_for
     from fwi_cli.workflow.experiment import load_experiment
-    from fwi_cli.workflow.plan import Plan
+    from fwi_cli.workflow.planning import make_plan
     from fwi_cli.workflow.run import Run, default_folder
 
-    plan = Plan(load_experiment(config, settings or ()), workers)
+    plan = make_plan(load_experiment(config, settings or ()), workers)
     return Run(plan, out or default_folder(config), watcher_for(plan, quiet))
 
 

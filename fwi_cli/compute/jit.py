@@ -67,11 +67,10 @@ def kernel(function: Callable[..., Any]) -> Any:
         numba.config.CACHE_DIR = previous
 
 
-def subroutine(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-
-
 def inlined(function: Callable[..., Any]) -> Any:
-    """A `subroutine` for inner loops: always merged into its caller."""
+    """Compile a function that only kernels call.
+
+    It is merged into them. A separate copy would be optimised differently in a fresh process and in one that loads
+    the cache, and a resumed run would then round differently.
+    """
     return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)

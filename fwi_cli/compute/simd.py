@@ -194,6 +194,19 @@ def sum_pairs(_: Any, vector: Any) -> Any:
     return result(vector), generate
 
 
+@intrinsic
+def side_sums(_: Any, left: Any, centre: Any, right: Any) -> Any:
+    """From three vectors in a row: for k = 1 to 4, each of `centre`'s lanes' two neighbours at distance k, added."""
+    result, lanes = types.UniTuple(centre, 4), centre.lanes
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        before = [_shuffle(builder, values[0], values[1], list(range(lanes - k, 2 * lanes - k))) for k in range(1, 5)]
+        after = [_shuffle(builder, values[1], values[2], list(range(k, lanes + k))) for k in range(1, 5)]
+        return context.make_tuple(builder, result, list(map(builder.fadd, before, after)))
+
+    return result(left, centre, right), generate
+
+
 def _access_mxcsr(builder: Any, name: str, slot: Any) -> None:
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{name}")

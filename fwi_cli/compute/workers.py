@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -123,3 +123,12 @@ def _blas_libraries() -> ThreadpoolController:
 def single_threaded_blas() -> AbstractContextManager:
     """BLAS threads inside worker threads fight for the cores, and make sums depend on their number."""
     return _blas_libraries().limit(limits=1)
+
+
+def sum_each(parts: Iterator[tuple[Any, ...]]) -> list[Any]:
+    """Add tuples term by term, in their order. The first one's arrays take the sums."""
+    totals = list(next(parts))
+    for part in parts:
+        for i, term in enumerate(part):
+            totals[i] += term
+    return totals

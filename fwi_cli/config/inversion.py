@@ -36,7 +36,7 @@ else:
 class StageSettings(Table):
     """The keys that a stage may override. None leaves the choice to [inversion], and then to the program."""
 
-    optimizer: Literal["lbfgs"] | None = None
+    optimizer: Literal["lbfgs", "nlcg", "steepest"] | None = None
     iterations: Count | None = None
     bounds: Bounds | None = None
     fixed_above: Number | None = None
@@ -45,11 +45,12 @@ class StageSettings(Table):
     smoothing: Smoothing | None = None
     tikhonov: NonNegative | None = None
     total_variation: NonNegative | None = None
+    edge_contrast: Positive | None = None
 
 
 class StageTable(StageSettings):
-    unbuilt = ("lowpass",)
-    frequencies: Frequencies
+    frequencies: Frequencies | None = None
+    lowpass: Positive | None = None
 
 
 class InversionTable(StageSettings):

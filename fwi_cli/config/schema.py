@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 from fwi_cli.config.base import NonNegative, Number, Positive, Table
 from fwi_cli.config.earth import GridTable, ModelTable
 from fwi_cli.config.inversion import InversionTable
-from fwi_cli.config.survey import SurveyTable
+from fwi_cli.config.survey import DataTable, SurveyTable
 
 MOST_PANELS = 12
 Few = Field(min_length=1, max_length=MOST_PANELS)
@@ -29,13 +29,13 @@ def _is_size(text: str) -> str:
 
 class PhysicsTable(Table):
     equation: Literal["acoustic"] = "acoustic"
-    domain: Literal["frequency"] = "frequency"
+    domain: Literal["frequency", "time"] = "frequency"
     top: Literal["absorbing", "free"] = "absorbing"
 
 
 class NumericsTable(Table):
-    unbuilt = ("order",)
     precision: Literal["single", "double"] = "single"
+    order: Literal[2, 4, 8] | None = None
     coarsen: bool = True
     memory: Annotated[str, AfterValidator(_is_size)] | None = None
 
@@ -61,11 +61,11 @@ class ReportTable(Table):
 
 
 class Config(Table):
-    unbuilt = ("data",)
     title: str | None = None
     grid: GridTable
     model: ModelTable
-    survey: SurveyTable
+    survey: SurveyTable = SurveyTable()
+    data: DataTable | None = None
     physics: PhysicsTable = PhysicsTable()
     numerics: NumericsTable = NumericsTable()
     inversion: InversionTable = InversionTable()

@@ -68,15 +68,28 @@ class RickerTable(Table):
     amplitude: Positive = 1.0
 
 
+class WaveletFile(Table):
+    file: str
+    interval: Positive | None = None
+
+
 if TYPE_CHECKING:
     Spreads = Receivers | list[Receivers]
+    WaveletTable = RickerTable | WaveletFile
 else:
+    WaveletTable = forms('{ kind = "ricker", ... } or { file = "..." }', ricker=RickerTable, file=WaveletFile)
     Spreads = forms("a table, or a list with a table for each shot", table=Receivers, list=list[Receivers])
 
 
 class SurveyTable(Table):
-    unbuilt = ("duration", "interval", "source_type", "components")
-    sources: Sources
-    receivers: Spreads
-    wavelet: RickerTable | None = None
+    unbuilt = ("source_type", "components")
+    sources: Sources | None = None
+    receivers: Spreads | None = None
+    wavelet: WaveletTable | None = None
+    duration: Positive | None = None
+    interval: Positive | None = None
     frequencies: Frequencies | None = None
+
+
+class DataTable(Table):
+    files: Annotated[list[str], Field(min_length=1)]

@@ -6,9 +6,12 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from fwi_cli.earth.grid import Grid, Model
+from fwi_cli.errors import warn
+from fwi_cli.inversion import cycle_skipping
 from fwi_cli.inversion.optimisers import OPTIMISERS, Memory
 from fwi_cli.inversion.problem import Point, Problem, Vector
 from fwi_cli.inversion.stage import Objective, Stage
+from fwi_cli.physics.protocol import Data
 
 
 class Row(NamedTuple):
@@ -64,6 +67,8 @@ def _run_stage(state: State, objective: Objective, grid: Grid, origin: float) ->
 
     if state.underway is None:
         point = problem.begin()
+        if state.stage == 0:
+            _warn_of_skipped_cycles(objective, problem.modelled(point.x))
         state = reached(Underway(state.model, problem.scale, point, []), 0)
     else:
         problem.scale = state.underway.scale
@@ -74,3 +79,12 @@ def _run_stage(state: State, objective: Objective, grid: Grid, origin: float) ->
             break
         state = reached(replace(state.underway, point=found[0], memory=found[1]), 1)
     yield replace(state, stage=state.stage + 1, underway=None)
+
+
+def _warn_of_skipped_cycles(objective: Objective, modelled: Data) -> None:
+    share = cycle_skipping.skipped_share(objective.misfit.observed, modelled, objective.misfit.by_trace > 0)
+    if share > cycle_skipping.WORRYING_SHARE:
+        warn(
+            f"the start looks cycle-skipped: at the first stage about {share:.0%} of the traces are over half a period "
+            "off, so the result may be wrong; begin at a lower frequency, with shorter offsets, or from a better model"
+        )

@@ -53,4 +53,35 @@ def lbfgs(problem: Problem, point: Point, memory: Memory) -> tuple[Point, Memory
     return found, memory
 
 
-OPTIMISERS: dict[str, Optimiser] = {"lbfgs": lbfgs}
+def _step_by_curvature(problem: Problem, point: Point, direction: Vector) -> Point | None:
+    """To the minimum of the local parabola (Singh, 2016, eq. 3.20); the line search only mends a poor guess."""
+    slope = float(point.gradient @ direction)
+    if not slope < 0:
+        return None
+    curvature = problem.curvature(point.x, direction)
+    return strong_wolfe(problem, point, direction, -slope / curvature if curvature > 0 else _blind_step(direction), 0.5)
+
+
+def steepest(problem: Problem, point: Point, memory: Memory) -> tuple[Point, Memory] | None:
+    """Steepest descent, preconditioned."""
+    found = conjugate_gradients(problem, point, [])
+    return found and (found[0], [])
+
+
+def conjugate_gradients(problem: Problem, point: Point, memory: Memory) -> tuple[Point, Memory] | None:
+    """With the hybrid Hestenes-Stiefel and Dai-Yuan factor (Singh, 2016, eq. 3.23 to 3.25), preconditioned."""
+    free = problem.can_move(point.x, -point.gradient)
+    gradient = point.gradient * free
+    direction = -problem.precondition(gradient) * free
+    if memory:
+        previous, change = memory[0], gradient - memory[1]
+        if previous @ change > 0:
+            factor = min(-direction @ change, -direction @ gradient) / (previous @ change)
+            direction = direction + max(factor, 0) * previous * free
+    found = _step_by_curvature(problem, point, direction)
+    if found is None:
+        return conjugate_gradients(problem, point, []) if memory else None
+    return found, [direction, gradient]
+
+
+OPTIMISERS: dict[str, Optimiser] = {"lbfgs": lbfgs, "steepest": steepest, "nlcg": conjugate_gradients}

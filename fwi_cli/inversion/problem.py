@@ -10,7 +10,9 @@ from fwi_cli.earth.grid import Grid, Model
 from fwi_cli.errors import RunError
 from fwi_cli.inversion.preconditioner import Smoother, node_scale
 from fwi_cli.inversion.stage import Objective
-from fwi_cli.physics.protocol import Evaluation
+from fwi_cli.physics.protocol import Data, Evaluation
+
+TRIAL_CHANGE = 0.01  # the largest relative change of the model in a trial step
 
 Vector = NDArray[Any]
 
@@ -41,6 +43,8 @@ class Problem:
         self._smooth = Smoother(grid.shape, tuple(sigma / grid.spacing for sigma in stage.smoothing))
         self.scale = np.ones(0)  # the root of the preconditioner's diagonal: set by `begin`, or restored
         self.evaluations = 0
+        # The last evaluation's x and data, which `curvature` would otherwise model again.
+        self._modelled_at, self._modelled = np.ones(0), np.empty_like(objective.misfit.observed.values)
 
     def _join(self, fields: dict[str, NDArray]) -> Vector:
         return np.concatenate([fields[name].ravel() for name in self._names])
@@ -52,7 +56,7 @@ class Problem:
         return self._start | {name: self._start[name] * np.exp(part) for name, part in self._split(x).items()}
 
     def _point(self, x: Vector, model: Model, evaluation: Evaluation) -> Point:
-        self.evaluations += 1
+        self.evaluations, self._modelled_at = self.evaluations + 1, x
         gradient = self._movable * self._join({name: evaluation.gradient[name] * model[name] for name in self._names})
         return Point(x, evaluation.value if np.isfinite(gradient).all() else np.nan, gradient)
 
@@ -60,11 +64,11 @@ class Problem:
         """The stage's first point, inside its bounds. This also sets the preconditioner."""
         x = np.clip(0.0, self.lower, self.upper)
         model, stage = self.model(x), self.objective.stage
-        evaluation = self.objective.evaluate(model, illuminate=True)
+        evaluation = self.objective.evaluate(model, True, self._modelled)
         point = self._point(x, model, evaluation)
         if not np.isfinite(point.value):
             raise RunError("the misfit or its gradient is not a number; the last good model is kept")
-        wavelength = float(model["vp"].mean()) / max(stage.frequencies) / self._grid.spacing
+        wavelength = float(model["vp"].mean()) / self.objective.frequency / self._grid.spacing
         scales = {
             name: node_scale(evaluation.illumination[name] * model[name] ** 2, stage.illumination, wavelength)
             for name in self._names
@@ -74,7 +78,25 @@ class Problem:
 
     def evaluate(self, x: Vector) -> Point:
         model = self.model(x)
-        return self._point(x, model, self.objective.evaluate(model))
+        return self._point(x, model, self.objective.evaluate(model, False, self._modelled))
+
+    def modelled(self, x: Vector) -> Data:
+        """The data of the model at `x`."""
+        if x is self._modelled_at:
+            return self._modelled
+        return self.objective.solver.forward(self.model(x)).astype(self._modelled.dtype, copy=False)
+
+    def curvature(self, x: Vector, direction: Vector) -> float:
+        """The Gauss-Newton second derivative along `direction`, from one small trial step (Pica and others, 1990)."""
+        step = TRIAL_CHANGE / float(np.abs(direction).max())
+        moved, parts = x + step * direction, self._split(direction)
+        before, after = (
+            sum(float(np.vdot(gradient, parts[name])) for name, _, gradient in self.objective.penalties(self.model(at)))
+            for at in (x, moved)
+        )
+        return (
+            self.objective.misfit.curvature(self.modelled(moved) - self.modelled(x)) / step**2 + (after - before) / step
+        )
 
     def precondition(self, gradient: Vector) -> Vector:
         """Apply a symmetric, positive approximation of the inverse Hessian, up to a factor."""

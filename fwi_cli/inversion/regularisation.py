@@ -31,8 +31,15 @@ def tikhonov(update: Field) -> tuple[float, Field]:
     return 0.5 * float(value) / update.size, _differences_transposed(steps) / update.size
 
 
-def total_variation(field: Field) -> tuple[float, Field]:
-    """The mean size of the step between neighbours, and its gradient."""
+def total_variation(field: Field, contrast: float | None) -> tuple[float, Field]:
+    """The mean size of the step between neighbours, and its gradient.
+
+    With a `contrast`, larger steps than that count by their logarithm. One jump is then cheaper than a ramp,
+    and strong interfaces keep their height.
+    """
     steps = _differences(field)
     size = np.sqrt(sum(step * step for step in steps) + ROUNDING**2)
-    return float(size.mean()) - ROUNDING, _differences_transposed([step / size for step in steps]) / field.size
+    cost, slope = size - ROUNDING, 1 / (size * field.size)
+    if contrast:
+        cost, slope = contrast * np.log1p(cost / contrast), slope / (1 + cost / contrast)
+    return float(cost.mean()), _differences_transposed([step * slope for step in steps])

@@ -1,21 +1,23 @@
 """What a stage is, and the function of the model that it minimises."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from fwi_cli.earth.grid import Model
+from fwi_cli.earth.grid import Field, Model
 from fwi_cli.errors import InputError
 from fwi_cli.inversion import regularisation
-from fwi_cli.physics.protocol import Evaluation, Misfit, Solver
+from fwi_cli.inversion.misfit import LeastSquares
+from fwi_cli.physics.protocol import Block, Data, Evaluation, Solver
 
 
 @dataclass(frozen=True)
 class Stage:
     """One stage's settings, with every default filled in. docs/configuration.md explains each."""
 
-    frequencies: tuple[float, ...]  # Hz
+    frequencies: tuple[float, ...]  # Hz, in the frequency domain
+    lowpass: float | None  # Hz, in the time domain
     optimizer: str
     iterations: int
     bounds: dict[str, tuple[float, float]]  # of each inverted parameter
@@ -25,26 +27,40 @@ class Stage:
     smoothing: tuple[float, float]  # m, along z and x
     tikhonov: float
     total_variation: float
+    edge_contrast: float | None
 
 
 class Objective:
     """A stage's misfit, with its regularisation, as a function of the model."""
 
-    def __init__(self, stage: Stage, solver: Solver, misfit: Misfit, initial: Model) -> None:
+    def __init__(self, stage: Stage, solver: Solver, misfit: LeastSquares, initial: Model, frequency: float) -> None:
         self.stage, self.solver, self.misfit, self._initial = stage, solver, misfit, initial
+        self.frequency = frequency  # the stage's highest, Hz
 
-    def evaluate(self, model: Model, illuminate: bool = False) -> Evaluation:
-        evaluation = self.solver.evaluate(model, self.misfit, illuminate)
-        for name in self.stage.bounds:
-            for weight, penalty, reference in (
-                (self.stage.tikhonov, regularisation.tikhonov, self._initial[name]),
-                (self.stage.total_variation, regularisation.total_variation, 1.0),
-            ):
-                if weight:
-                    value, gradient = penalty(np.log(model[name] / reference))
-                    evaluation.value += weight * value
-                    evaluation.gradient[name] += weight * gradient / model[name]
+    def evaluate(self, model: Model, illuminate: bool = False, modelled: Data | None = None) -> Evaluation:
+        """`modelled`, if given, receives the modelled data."""
+
+        def misfit(block: Block, data: Data) -> tuple[float, Data]:
+            if modelled is not None:
+                modelled[block] = data
+            return self.misfit(block, data)
+
+        evaluation = self.solver.evaluate(model, misfit, illuminate)
+        for name, value, by_logarithm in self.penalties(model):
+            evaluation.value += value
+            evaluation.gradient[name] += by_logarithm / model[name]
         return evaluation
+
+    def penalties(self, model: Model) -> Iterator[tuple[str, float, Field]]:
+        """Each regulariser's parameter, value, and gradient by that parameter's logarithm."""
+        stage = self.stage
+        for name in stage.bounds:
+            if stage.tikhonov:
+                value, gradient = regularisation.tikhonov(np.log(model[name] / self._initial[name]))
+                yield name, stage.tikhonov * value, stage.tikhonov * gradient
+            if stage.total_variation:
+                value, gradient = regularisation.total_variation(np.log(model[name]), stage.edge_contrast)
+                yield name, stage.total_variation * value, stage.total_variation * gradient
 
     def complete(self, model: Mapping[str, object]) -> Model:
         """Check a caller's model. Parameters that it leaves out keep their starting values."""

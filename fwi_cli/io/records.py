@@ -1,34 +1,65 @@
 """data.h5 and spectra.h5."""
 
+import math
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from fwi_cli.errors import InputError
 from fwi_cli.io import hdf5
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.survey.records import Spectra
+from fwi_cli.survey.records import Records, Spectra, Traces
 
 
-def write_records(path: Path, kind: str, stamp: hdf5.Stamp, records: Spectra) -> None:
+def write_records(path: Path, kind: str, stamp: hdf5.Stamp, records: Records) -> None:
     geometry = records.geometry
+    stations = {"source": geometry.sources[geometry.shot_of_trace], "receiver": geometry.receivers}
     with hdf5.creating(path, kind, stamp) as file:
         hdf5.add_axis(file, "trace", np.arange(geometry.traces), "1")
         hdf5.add_dataset(file, "headers/shot", geometry.shot_of_trace, "1", "trace")
-        for station, positions in (
-            ("source", geometry.sources[geometry.shot_of_trace]),
-            ("receiver", geometry.receivers),
-        ):
+        for station, positions in stations.items():
             for axis, values in zip("zx", positions.T, strict=True):
                 hdf5.add_dataset(file, f"headers/{station}_{axis}", values, "m", "trace")
-        hdf5.add_axis(file, "frequency", records.frequencies, "Hz")
-        hdf5.add_dataset(file, "spectra", records.values, "Pa s", "trace", "frequency")
+        if isinstance(records, Traces):
+            hdf5.add_axis(file, "time", records.times, "s")
+            hdf5.add_dataset(file, "traces", records.values, "Pa", "trace", "time")
+        else:
+            hdf5.add_axis(file, "frequency", records.frequencies, "Hz")
+            hdf5.add_dataset(file, "spectra", records.values, "Pa s", "trace", "frequency")
 
 
-def read_records(path: Path) -> Spectra:
+def read_records(path: Path, admit: Callable[[float], None] = lambda _: None) -> Records:
+    """Traces come back in the order of their shots. `admit` sees their bytes, and may refuse them, beforehand."""
     with hdf5.opening(path, "data", "spectra") as file:
-        headers = {name: dataset[()] for name, dataset in file["headers"].items()}
-        sources, receivers = (
-            np.stack([headers[f"{name}_z"], headers[f"{name}_x"]], 1) for name in ("source", "receiver")
-        )
-        _, first, shot_of_trace = np.unique(headers["shot"], return_index=True, return_inverse=True)
-        return Spectra(Geometry(sources[first], receivers, shot_of_trace), file["frequency"][()], file["spectra"][()])
+        in_time = "traces" in file
+        dataset, axis = (file["traces"], file["time"]) if in_time else (file["spectra"], file["frequency"])
+        admit(math.prod(dataset.shape) * dataset.dtype.itemsize)
+        names = ("shot", "source_z", "source_x", "receiver_z", "receiver_x")
+        columns = [file["headers"][name] for name in names]
+        if (
+            dataset.ndim != 2
+            or {(*column.shape, *axis.shape) for column in columns} != {dataset.shape}
+            or not dataset.size
+        ):
+            raise InputError(f"{path}: the lengths of its headers and its axis do not match its data, {dataset.shape}")
+        headers, values, samples = np.stack(columns, axis=1), dataset[()], axis[()].astype(float)
+    if not all(np.isfinite(array).all() for array in (headers, values, samples)):
+        raise InputError(f"{path} holds NaN or infinite values")
+    values = values.astype(np.result_type(values, np.float32 if in_time else np.complex64), copy=False)
+    if (np.diff(headers[:, 0]) < 0).any():
+        order = np.argsort(headers[:, 0], kind="stable")
+        headers, values = headers[order], values[order]
+    _, first, shot_of_trace = np.unique(headers[:, 0], return_index=True, return_inverse=True)
+    geometry = Geometry(headers[first, 1:3].astype(float), headers[:, 3:].astype(float), shot_of_trace)
+    if (geometry.sources[shot_of_trace] != headers[:, 1:3]).any():
+        raise InputError(f"{path}: traces of one shot give different source positions")
+    if not in_time:
+        return Spectra(geometry, samples, values)
+    if (
+        len(samples) < 2
+        or samples[1] <= samples[0]
+        or not np.allclose(np.diff(samples), samples[1] - samples[0], 1e-3, 0)
+    ):
+        raise InputError(f"{path}: its times are not evenly spaced")
+    return Traces(geometry, samples, values)

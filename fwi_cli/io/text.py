@@ -1,9 +1,13 @@
 """The one place that decodes users' text files."""
 
 import codecs
+import re
 from pathlib import Path
 
-from fwi_cli.errors import InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.errors import InputError, concerning
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -51,3 +55,37 @@ def read_text(path: Path) -> str:
             "  Save the file as UTF-8."
         ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def parse_columns(text: str) -> NDArray[np.float64]:
+    """[row, column] from lines of numbers. Titles above them, empty rows and # comments are passed over."""
+    lines = [
+        (number, line.partition("#")[0].replace('"', " ").replace("−", "-").strip())
+        for number, line in enumerate(text.split("\n"), 1)
+    ]
+    lines = [(number, line) for number, line in lines if line.strip(",;| \t")]
+    last = lines[-1][1] if lines else ""
+    # A comma between digits is a decimal one where something else separates the columns.
+    decimal_comma = not any("." in line for _, line in lines[-20:]) and bool(re.search(r"[;\t|]|\d +[-+\d]", last))
+    rows: list[list[float]] = []
+    for number, line in lines:
+        cells = re.split(r"[;|\s]+" if decimal_comma else r"[,;|\s]+", line.strip(",;| \t"))
+        try:
+            row = [float(cell.replace(",", ".")) for cell in cells]
+        except ValueError:
+            if rows or re.match(r"[-+.]?\d[^a-zA-Z]*$", line):
+                raise InputError(f"line {number} is not a row of numbers: {line[:60]}") from None
+            continue
+        if not np.isfinite(row).all():
+            raise InputError(f"line {number} holds a value that is not finite: {line[:60]}")
+        if rows and len(row) != len(rows[0]):
+            raise InputError(f"line {number} has {len(row)} values, and the lines above it {len(rows[0])}")
+        rows.append(row)
+    if len(rows) < 2:
+        raise InputError("it holds fewer than two rows of numbers")
+    return np.array(rows)
+
+
+def read_columns(path: Path) -> NDArray[np.float64]:
+    with concerning(path):
+        return parse_columns(read_text(path))

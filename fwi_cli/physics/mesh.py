@@ -66,8 +66,8 @@ class Mesh:
         ratio = self.grid.spacing / self.spacing
         return ndimage.affine_transform(field, [ratio, ratio], self.origin, self.grid.shape, order=1, mode="constant")
 
-    def station_weights(self, positions: NDArray[np.float64]) -> sparse.csr_array:
-        """[station, z * nx + x]: a windowed sinc that both samples a field and spreads a point source."""
+    def station_stencils(self, positions: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """Nodes and weights [station, axis, 8] of a windowed sinc, which samples a field and spreads a source."""
         cells = Grid(self.spacing, self.inner_shape, self.grid.origin).in_cells(positions)
         nodes = np.floor(cells).astype(int)[..., None] + np.arange(1 - STATION_RADIUS, STATION_RADIUS + 1)
         distance = nodes - cells[..., None]
@@ -76,7 +76,12 @@ class Mesh:
         if self.free_surface:  # the field is odd about the surface
             weights[:, 0] *= np.sign(nodes[:, 0])
             nodes[:, 0] = np.abs(nodes[:, 0])
+        return nodes + np.array(self.origin)[:, None], weights
+
+    def station_weights(self, positions: NDArray[np.float64]) -> sparse.csr_array:
+        """`station_stencils` as a matrix [station, z * nx + x]."""
+        nodes, weights = self.station_stencils(positions)
         values = weights[:, 0, :, None] * weights[:, 1, None, :]
-        flat = (nodes[:, 0, :, None] + self.origin[0]) * self.shape[1] + nodes[:, 1, None, :] + self.origin[1]
+        flat = nodes[:, 0, :, None] * self.shape[1] + nodes[:, 1, None, :]
         used = values != 0
         return sparse.csr_array((values[used], (np.nonzero(used)[0], flat[used])), shape=(len(positions), self.nodes))

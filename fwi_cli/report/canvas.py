@@ -18,6 +18,11 @@ from fwi_cli.survey.geometry import Geometry
 WIDTH = 9.0  # inches
 DOTS_PER_INCH = 150
 SIGNED_COLOURS = "RdBu_r"
+LINE_STYLES: tuple[dict[str, Any], ...] = (  # of what is true or observed, initial, and final
+    {"color": "black", "linewidth": 1.4},
+    {"color": "tab:blue", "linewidth": 1, "linestyle": "--"},
+    {"color": "tab:red", "linewidth": 1},
+)
 
 
 def panels(rows: int, columns: int, height: float, width: float = WIDTH, **sharing: Any) -> tuple[Figure, list[Axes]]:
@@ -68,3 +73,16 @@ def save(figure: Figure, title: str, path: Path) -> None:
     with replacing(path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(file, format="png", dpi=DOTS_PER_INCH)
+
+
+def draw_source(ax: Axes, shot: Geometry) -> None:
+    ax.plot(*shot.sources[0, ::-1], "*", color="yellow", markeredgecolor="black", markersize=10, clip_on=False)
+
+
+def receiver_axis(shot: Geometry) -> tuple[NDArray[Any], str]:
+    """Evenly spaced values for a shot's receivers, and their label: a coordinate if one serves, else numbers."""
+    for values, label in zip(shot.receivers.T[::-1], ("Receiver x (m)", "Receiver depth (m)"), strict=True):
+        steps = np.diff(values)
+        if steps.any() and np.allclose(steps, steps[0], rtol=1e-3, atol=0):
+            return values, label
+    return np.arange(shot.traces), "Receiver"

@@ -15,6 +15,12 @@ COLUMNS = ("x", "z", "true", "initial", "final", "deviation_percent")
 WORST_POINT_FACTOR = 10  # a single point of a checked table may differ by this many tolerances
 
 
+def sample_logs(grid: Grid, x: NDArray[np.float64], z: NDArray[np.float64], field: Field) -> NDArray[np.float64]:
+    """[log, depth] at the positions `x` and depths `z` (m); linear between nodes."""
+    cells = grid.in_cells(np.stack(np.meshgrid(z, x), axis=-1)).transpose(2, 0, 1)
+    return ndimage.map_coordinates(field, cells, order=1, mode="nearest")
+
+
 @dataclass(frozen=True)
 class Reference:
     """Someone else's deviations (%) on the same logs."""
@@ -34,12 +40,6 @@ class Logs:
     true: NDArray[np.float64]
     initial: NDArray[np.float64]
     final: NDArray[np.float64]
-
-    @classmethod
-    def sample(cls, grid: Grid, x: NDArray[np.float64], z: NDArray[np.float64], *fields: Field) -> "Logs":
-        """From the true, initial and final fields; linear between nodes."""
-        cells = grid.in_cells(np.stack(np.meshgrid(z, x), axis=-1)).transpose(2, 0, 1)
-        return cls(x, z, *(ndimage.map_coordinates(field, cells, order=1, mode="nearest") for field in fields))
 
     @property
     def deviation(self) -> NDArray[np.float64]:

@@ -19,7 +19,7 @@ def wavefields(grid: Grid, frequencies: NDArray[np.float64], fields: NDArray[Any
     figure, axes = canvas.section_panels(grid, len(fields))
     for ax, frequency, field in zip(axes, frequencies, fields, strict=True):
         image = canvas.draw_section(ax, grid, field.real, f"{frequency:g} Hz", **canvas.signed_colours(field.real))
-        ax.plot(*shot.sources[0, ::-1], "*", color="yellow", markeredgecolor="black", markersize=10, clip_on=False)
+        canvas.draw_source(ax, shot)
         figure.colorbar(image, ax=ax, label="Re P", aspect=12, pad=0.015)
     return figure
 
@@ -35,7 +35,7 @@ def _by_shot_and_receiver(geometry: Geometry, values: NDArray[Any]) -> NDArray[A
 def panels(spectra: Spectra, frequencies: NDArray[np.float64]) -> Figure:
     """The real and imaginary parts of the data, source by receiver."""
     figure, axes = canvas.panels(len(frequencies), 2, 2.4, sharex=True, sharey=True)
-    for row, (frequency, values) in enumerate(zip(frequencies, spectra.at(frequencies).T, strict=True)):
+    for row, (frequency, values) in enumerate(zip(frequencies, spectra.spectra(frequencies).values.T, strict=True)):
         pair, colours = axes[2 * row : 2 * row + 2], canvas.signed_colours(values, 95)
         for ax, part, name in zip(pair, (values.real, values.imag), ("real", "imaginary"), strict=True):
             image = ax.imshow(_by_shot_and_receiver(spectra.geometry, part), aspect="auto", **colours)
@@ -46,6 +46,21 @@ def panels(spectra: Spectra, frequencies: NDArray[np.float64]) -> Figure:
         ax.set_xlabel("Receiver")
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return figure
+
+
+def data_fit(shots: dict[str, Spectra]) -> Figure:
+    """One shot's observed, initial and final data, by label, at each frequency."""
+    first = next(iter(shots.values()))
+    figure, axes = canvas.panels(len(first.frequencies), 1, 1.9, sharex=True)
+    along, name = canvas.receiver_axis(first.geometry)
+    for index, ax in enumerate(axes):
+        for (label, shot), style in zip(shots.items(), canvas.LINE_STYLES, strict=True):
+            ax.plot(along, shot.values[:, index].real, label=label, **style)
+        limit = 1.5 * canvas.signed_colours(first.values[:, index], 92)["vmax"]
+        ax.set(ylabel=f"Re P at {first.frequencies[index].real:.4g} Hz", ylim=(-limit, limit))
+    axes[0].legend(fontsize=8, ncols=3)
+    axes[-1].set_xlabel(name)
     return figure
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from fwi_cli.earth.grid import UNITS, Field, Grid
 from fwi_cli.inversion.loop import Row
 from fwi_cli.report import canvas
-from fwi_cli.report.deviation import Logs
 from fwi_cli.survey.geometry import Geometry
 
 MOST_STAGE_LABELS = 16
@@ -41,14 +41,14 @@ def models(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry |
     return figure
 
 
-def logs(profiles: Logs) -> Figure:
-    count = len(profiles.x)
-    figure, axes = canvas.panels(1, count, 5.0, max(2.8 * count, 5.0), sharex=True, sharey=True)
+def logs(x: NDArray[np.float64], z: NDArray[np.float64], profiles: dict[str, Field | None]) -> Figure:
+    """The true, initial and final velocity [log, depth], by label, at the positions `x` and depths `z` (m)."""
+    figure, axes = canvas.panels(1, len(x), 5.0, max(2.8 * len(x), 5.0), sharex=True, sharey=True)
     for i, ax in enumerate(axes):
-        ax.plot(profiles.true[i], profiles.z, color="black", linewidth=1.2, label="true")
-        ax.plot(profiles.initial[i], profiles.z, color="tab:blue", linestyle="--", linewidth=1, label="initial")
-        ax.plot(profiles.final[i], profiles.z, color="tab:red", linewidth=1, label="final")
-        ax.set(xlabel="vp (m/s)", title=f"x = {profiles.x[i]:.10g} m", ylim=(profiles.z[-1], profiles.z[0]))
+        for (label, values), style in zip(profiles.items(), canvas.LINE_STYLES, strict=True):
+            if values is not None:
+                ax.plot(values[i], z, label=label, **style)
+        ax.set(xlabel="vp (m/s)", title=f"x = {x[i]:.10g} m", ylim=(z[-1], z[0]))
         ax.grid(alpha=0.3)
     axes[0].set_ylabel("Depth (m)")
     axes[0].legend()

@@ -1,5 +1,6 @@
 """Sources, and each shot's own receivers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,13 @@ class Geometry:
     sources: NDArray[np.float64]  # a row a shot
     receivers: NDArray[np.float64]  # a row a trace
     shot_of_trace: NDArray[np.int64]  # ascending
+
+    @classmethod
+    def joined(cls, parts: Sequence["Geometry"]) -> "Geometry":
+        """The parts' shots, one part after another."""
+        firsts = np.cumsum([0, *(part.shots for part in parts)])
+        shots = [part.shot_of_trace + first for part, first in zip(parts, firsts, strict=False)]
+        return cls(*map(np.concatenate, ([part.sources for part in parts], [part.receivers for part in parts], shots)))
 
     @property
     def shots(self) -> int:

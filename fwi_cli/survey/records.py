@@ -1,12 +1,19 @@
 """Recorded or modelled data."""
 
-from dataclasses import dataclass
-from typing import Any
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from fwi_cli.survey.geometry import Geometry
+from fwi_cli.survey.wavelets import LOWPASS_RINGING, lowpass_response
+
+CHUNK_TRACES = 1024
+TAPER_SHARE = 0.05  # of a record's length
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +30,61 @@ class Spectra:
     def holds(self, frequencies: NDArray[np.float64]) -> bool:
         return bool(self._matches(frequencies).any(axis=1).all())
 
-    def at(self, frequencies: NDArray[np.float64]) -> NDArray[Any]:
-        """[trace, frequency] at some of the frequencies that it holds."""
+    def spectra(self, frequencies: NDArray[Any]) -> "Spectra":
+        """Some of the frequencies that it holds."""
         assert self.holds(frequencies)
-        return self.values[:, self._matches(frequencies).argmax(axis=1)]
+        return Spectra(self.geometry, frequencies, self.values[:, self._matches(frequencies).argmax(axis=1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """Pressure p(t): `values` is [trace, time]; `times` (s) are evenly spaced."""
+
+    geometry: Geometry
+    times: NDArray[np.float64]
+    values: NDArray[Any]
+
+    @property
+    def interval(self) -> float:
+        return float(self.times[-1] - self.times[0]) / (len(self.times) - 1)
+
+    def _each_chunk(self, function: Callable[[NDArray[Any]], NDArray[Any]]) -> NDArray[Any]:
+        starts = range(0, len(self.values), CHUNK_TRACES)
+        return np.concatenate([function(self.values[start : start + CHUNK_TRACES]) for start in starts])
+
+    def spectra(self, frequencies: NDArray[Any]) -> Spectra:
+        """The Fourier transform at any `frequencies` (Hz), after `end_taper`."""
+        weights = (
+            self.interval * end_taper(self.times)[:, None] * np.exp(-2j * np.pi * np.outer(self.times, frequencies))
+        )
+        pairs = weights.view(float).astype(self.values.dtype)
+        values = self._each_chunk(lambda chunk: chunk @ pairs)
+        return Spectra(self.geometry, frequencies, values.view(np.result_type(values, np.complex64)))
+
+    def low_passed(self, cutoff: float | None, every: int) -> "Traces":
+        """Under `lowpass_response`, and then one sample in `every`."""
+        if cutoff is None:
+            return Traces(self.geometry, self.times[::every], self.values[:, ::every])
+        count = len(self.times)
+        length = fft.next_fast_len(count + math.ceil(1.5 * LOWPASS_RINGING / (cutoff * self.interval)), True)
+        response = lowpass_response(fft.rfftfreq(length, self.interval), cutoff)
+
+        def filtered(chunk: NDArray[Any]) -> NDArray[Any]:
+            return fft.irfft(fft.rfft(chunk, length) * response, length)[:, :count:every].astype(chunk.dtype)
+
+        return Traces(self.geometry, self.times[::every], self._each_chunk(filtered))
+
+
+Records = Spectra | Traces
+Kind = TypeVar("Kind", bound=Records)
+
+
+def end_taper(times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """[time]: 1, falling smoothly to 0 at the record's end, so that cutting it off adds no frequencies."""
+    left = (times[-1] - times) / (TAPER_SHARE * (times[-1] - times[0]))
+    return np.sin(np.pi / 2 * np.minimum(left, 1)) ** 2
+
+
+def one_shot(records: Kind, shot: int) -> Kind:
+    geometry = records.geometry
+    return replace(records, geometry=geometry.single_shot(shot), values=records.values[geometry.traces_of(shot)])

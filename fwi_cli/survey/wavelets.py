@@ -1,23 +1,53 @@
-"""Source wavelets w(t), and their transforms W(f) = ∫ w(t) exp(−2πift) dt."""
+"""Source wavelets w(t), known by their transforms W(f) = ∫ w(t) exp(−2πift) dt."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
+
+LOWPASS_POLES = 16
+LOWPASS_RINGING = 12.0  # periods of the cut-off, after which its response is below 0.01%
 
 
-class Wavelet(Protocol):
+class Wavelet:
     def spectrum(self, frequencies: NDArray[Any]) -> NDArray[np.complex128]:
-        """W at `frequencies` (Hz)."""
+        """W at `frequencies` (Hz), which may be complex."""
+        raise NotImplementedError
+
+    def span(self) -> tuple[float, float]:
+        """The times (s) between which it is not at rest."""
+        raise NotImplementedError
+
+    def highest(self) -> float:
+        """A frequency (Hz) above which there is nothing."""
+        raise NotImplementedError
+
+    @cached_property
+    def _amplitudes(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        frequencies = np.linspace(0, self.highest(), 4001)
+        return frequencies, np.abs(self.spectrum(frequencies))
 
     def band(self, level: float) -> tuple[float, float]:
-        """The lowest and highest frequency (Hz) at which |W| is `level` times its peak."""
+        """The lowest and highest frequency (Hz) at which |W| reaches `level` times its peak."""
+        frequencies, amplitudes = self._amplitudes
+        strong = frequencies[amplitudes >= level * amplitudes.max()]
+        return float(strong[0]), float(strong[-1])
+
+    def samples(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        """w at evenly spaced `times` (s) that cover its span."""
+        interval, length = times[1] - times[0], 2 * len(times)
+        frequencies = fft.rfftfreq(length, interval)
+        return (
+            fft.irfft(self.spectrum(frequencies) * np.exp(2j * np.pi * frequencies * times[0]))[: len(times)] / interval
+        )
 
 
 @dataclass(frozen=True)
-class Impulse:
-    """W(f) = 1."""
+class Impulse(Wavelet):
+    """W(f) = 1. For the frequency domain only."""
 
     def spectrum(self, frequencies: NDArray[Any]) -> NDArray[np.complex128]:
         return np.ones(len(frequencies), complex)
@@ -27,7 +57,7 @@ class Impulse:
 
 
 @dataclass(frozen=True)
-class Ricker:
+class Ricker(Wavelet):
     """A Ricker wavelet of peak `frequency` (Hz), whose peak of `amplitude` comes at `delay` (s)."""
 
     frequency: float
@@ -44,8 +74,50 @@ class Ricker:
         peak = 2 * self.amplitude / (np.sqrt(np.pi) * self.frequency)
         return peak * ratio**2 * np.exp(-(ratio**2) - 2j * np.pi * frequencies * self.delay)
 
-    def band(self, level: float) -> tuple[float, float]:
-        from scipy.special import lambertw
+    def span(self) -> tuple[float, float]:
+        return self.delay - self.causal_delay(self.frequency), self.delay + self.causal_delay(self.frequency)
 
-        low, high = (self.frequency * np.sqrt(-lambertw(-level / np.e, branch).real) for branch in (0, -1))
-        return float(low), float(high)
+    def highest(self) -> float:
+        return 5 * self.frequency
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled(Wavelet):
+    """The band-limited wavelet through `values`, `interval` (s) apart from the time `start`."""
+
+    values: NDArray[np.float64]
+    interval: float
+    start: float = 0.0
+
+    def spectrum(self, frequencies: NDArray[Any]) -> NDArray[np.complex128]:
+        series = np.polyval(self.values[::-1], np.exp(-2j * np.pi * frequencies * self.interval))
+        shift = np.exp(-2j * np.pi * frequencies * self.start)
+        return np.where(np.abs(frequencies.real) <= self.highest(), self.interval * series * shift, 0)
+
+    def span(self) -> tuple[float, float]:
+        return self.start - 4 * self.interval, self.start + (len(self.values) + 4) * self.interval
+
+    def highest(self) -> float:
+        return 0.5 / self.interval
+
+
+def lowpass_response(frequencies: NDArray[Any], cutoff: float) -> NDArray[np.complex128]:
+    """A Butterworth filter. It is causal, so filtering a record that is cut off equals filtering the source."""
+    poles = 1j * np.exp(1j * np.pi * (np.arange(LOWPASS_POLES) + 0.5) / LOWPASS_POLES)
+    return np.prod(1 / (1j * frequencies[:, None] / cutoff - poles), axis=1)
+
+
+@dataclass(frozen=True)
+class LowPassed(Wavelet):
+    wavelet: Wavelet
+    cutoff: float  # Hz
+
+    def spectrum(self, frequencies: NDArray[Any]) -> NDArray[np.complex128]:
+        return self.wavelet.spectrum(frequencies) * lowpass_response(frequencies, self.cutoff)
+
+    def span(self) -> tuple[float, float]:
+        start, end = self.wavelet.span()
+        return start, end + LOWPASS_RINGING / self.cutoff
+
+    def highest(self) -> float:
+        return min(self.wavelet.highest(), 4 * self.cutoff)

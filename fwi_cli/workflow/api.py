@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from fwi_cli.compute.workers import single_threaded_blas
@@ -14,7 +13,7 @@ from fwi_cli.earth.grid import Model
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.workflow import inverting
 from fwi_cli.workflow.experiment import Experiment, load_experiment
-from fwi_cli.workflow.plan import Plan
+from fwi_cli.workflow.planning import make_plan
 from fwi_cli.workflow.run import Run, Watcher, default_folder
 
 
@@ -28,7 +27,7 @@ class Result:
 def load(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Experiment:
     """Read and check an experiment file. `settings` are "dotted.key=value" texts, as for `--set`."""
     experiment = load_experiment(Path(path), [settings] if isinstance(settings, str) else settings)
-    Plan(experiment, workers=1)  # for its checks of the stages
+    make_plan(experiment, workers=1)  # for its checks of the stages
     return experiment
 
 
@@ -41,11 +40,11 @@ def objective(
     is the plain derivative: no preconditioner, bound or `fixed_above` acts on it.
     """
     with concerning(experiment.path), single_threaded_blas():
-        plan = Plan(experiment, workers)
+        plan = make_plan(experiment, workers)
         inverting.check_invertible(plan)
         if not -len(plan.stages) <= stage < len(plan.stages):
             raise InputError(f"stage = {stage}: the stages are 0 to {len(plan.stages) - 1}")
-        function = plan.objective(stage, plan.model_data(np.array(plan.stages[stage].frequencies)))
+        function = plan.objective(stage, plan.data_for([plan.stages[stage]]))
 
     def misfit(model: Mapping[str, ArrayLike]) -> tuple[float, Model]:
         with single_threaded_blas():
@@ -60,7 +59,9 @@ def invert(
 ) -> Result:
     """Do what `fwi invert` does, without printing."""
     with concerning(experiment.path):
-        run = Run(Plan(experiment, workers), default_folder(experiment.path) if out is None else Path(out), Watcher())
+        run = Run(
+            make_plan(experiment, workers), default_folder(experiment.path) if out is None else Path(out), Watcher()
+        )
         inverting.check_invertible(run.plan)
         with run.writing():
             result, summary = inverting.invert(run, restart)

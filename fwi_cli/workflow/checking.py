@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from fwi_cli.compute.memory import format_bytes
 from fwi_cli.compute.workers import single_threaded_blas
 from fwi_cli.inversion import gradient_test
 from fwi_cli.workflow.plan import Plan
+from fwi_cli.workflow.planning import make_plan
 
 
 def describe(plan: Plan) -> str:
@@ -17,12 +16,17 @@ def describe(plan: Plan) -> str:
     grid, geometry, physics = experiment.grid, experiment.geometry, experiment.config.physics
     lines = [
         experiment.title,
-        f"Grid: {grid.shape[0]} × {grid.shape[1]} nodes, {grid.spacing:g} m apart; {physics.top} top",
+        f"Grid: {grid.shape[0]} × {grid.shape[1]} nodes, {grid.spacing:g} m apart; {physics.top} top; {physics.domain} domain",
         f"Survey: {geometry.shots} shots, {geometry.traces:,} traces, offsets up to {geometry.offsets.max():.6g} m",
         f"Memory: about {format_bytes(plan.memory_needed(bool(experiment.inverted)))} with "
         f"{plan.workers.count} worker(s); the budget is {format_bytes(experiment.budget.bytes)}",
     ]
-    rows = [["Stage", "Frequencies", "Spacing", "Nodes", "Points/λ", "Iterations", "Bounds"]]
+    if sampling := experiment.sampling:
+        peak = experiment.wavelet.band(1)[1]
+        lines.insert(
+            3, f"Records: {sampling.duration:g} s, every {sampling.interval:g} s; the wavelet peaks at {peak:.3g} Hz"
+        )
+    rows = [["Stage", "Band", "Spacing", "Nodes", "Points/λ", "Iterations", "Bounds"]]
     for index, (stage, mesh) in enumerate(zip(plan.stages, plan.meshes, strict=True)):
         rows.append(
             [
@@ -42,14 +46,16 @@ def describe(plan: Plan) -> str:
 def in_double_precision(plan: Plan) -> Plan:
     config = plan.experiment.config
     numerics = config.numerics.model_copy(update={"precision": "double"})
-    return Plan(replace(plan.experiment, config=config.model_copy(update={"numerics": numerics})), plan.workers.count)
+    return make_plan(
+        replace(plan.experiment, config=config.model_copy(update={"numerics": numerics})), plan.workers.count
+    )
 
 
 def taylor_tests(plan: Plan) -> Iterator[tuple[str, gradient_test.TaylorResult]]:
     """Test the first stage's gradient at the starting model. `plan` must be in double precision."""
     start = plan.experiment.initial
     with single_threaded_blas():
-        objective = plan.objective(0, plan.model_data(np.array(plan.stages[0].frequencies)))
+        objective = plan.objective(0, plan.data_for(plan.stages[:1]))
         for name in plan.experiment.inverted:
             for label, direction in gradient_test.directions(start, name).items():
                 yield f"{name}, {label}", gradient_test.taylor_test(objective.evaluate, start, direction)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,9 @@ from fwi_cli.earth.grid import Grid, Model
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.io.text import read_text
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.survey.wavelets import Impulse, Ricker, Wavelet
-from fwi_cli.workflow import stations
+from fwi_cli.survey.records import Records
+from fwi_cli.survey.wavelets import Wavelet
+from fwi_cli.workflow import recording, stations
 from fwi_cli.workflow.budget import Budget
 from fwi_cli.workflow.models import build_models
 
@@ -31,6 +32,8 @@ class Experiment:
     initial: Model  # what [model.initial] leaves out has its true value
     geometry: Geometry
     wavelet: Wavelet
+    sampling: recording.Sampling | None  # of time-domain records, if there are any
+    observed: Records | None  # from [data]
     budget: Budget
 
     @property
@@ -46,7 +49,16 @@ class Experiment:
         """The shot that figures show."""
         return self.geometry.shots // 2 if self.config.report.shot is None else self.config.report.shot
 
+    @property
+    def slowest(self) -> float:
+        """The least velocity (m/s) of either model."""
+        return float(min(model["vp"].min() for model in (self.true, self.initial) if model))
+
     def require_data(self) -> None:
+        if self.observed is None:
+            self.require_true_model()
+
+    def require_true_model(self) -> None:
         if not self.true:
             raise InputError("model.true: there is no true model to make the data in\n  Add [model.true] with vp.")
 
@@ -76,21 +88,22 @@ def load_experiment(path: Path, settings: Sequence[str] = ()) -> Experiment:
         config = parser.parse(read_text(path), settings)
         budget = Budget(config.numerics)
         grid, true, initial = build_models(config, path.parent, budget)
-        geometry = stations.build_geometry(config.survey, grid, budget)
+        initial = true | initial
+        observed = recording.read_observed(config, path.parent, budget)
+        geometry = stations.build_geometry(config.survey, grid, budget, observed)
         if config.physics.top == "free":
             stations.warn_of_silent_stations(geometry, grid)
-        experiment = Experiment(path, config, grid, true, true | initial, geometry, _wavelet(config), budget)
+        slowest = min(model["vp"].min() for model in (true, initial) if model)
+        wavelet = recording.build_wavelet(config, path.parent, slowest / grid.spacing, observed)
+        sampling = recording.build_sampling(config, wavelet, observed, crossing_time(grid, geometry, initial))
+        experiment = Experiment(path, config, grid, true, initial, geometry, wavelet, sampling, observed, budget)
         _check_report(experiment)
     return experiment
 
 
-def _wavelet(config: Config) -> Wavelet:
-    table = config.survey.wavelet
-    if table is None:
-        return Impulse()
-    return Ricker(
-        table.frequency, Ricker.causal_delay(table.frequency) if table.delay is None else table.delay, table.amplitude
-    )
+def crossing_time(grid: Grid, geometry: Geometry, model: Model) -> float:
+    """The time (s) to cross the longest offset, or twice the depth if that is longer, at the mean slowness."""
+    return float(max(geometry.offsets.max(), 2 * grid.size[0]) * np.mean(1 / model["vp"]))
 
 
 def _check_report(experiment: Experiment) -> None:
@@ -103,12 +116,14 @@ def _check_report(experiment: Experiment) -> None:
 
 
 def fingerprint(*parts: Any) -> str:
-    """A digest of JSON-ready values and arrays.
+    """A digest of JSON-ready values, arrays and dataclasses of those.
 
     Arrays are rounded to single precision, so that a library's last bit does not make an experiment a new one.
     """
 
-    def digest(array: NDArray[Any]) -> str:
+    def digest(array: Any) -> Any:
+        if is_dataclass(array):
+            return {field.name: getattr(array, field.name) for field in fields(array)}
         rounded = array.astype(np.complex64 if np.iscomplexobj(array) else np.float32)
         return f"{array.shape} {hashlib.sha256(rounded.tobytes()).hexdigest()}"
 

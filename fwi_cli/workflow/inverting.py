@@ -76,7 +76,8 @@ def _stored_result(run: Run, restart: bool) -> Inversion | None:
     if not (run.folder / RESULT).exists():
         return None
     if restart:
-        run.watcher.say(f"Moved the earlier result to {folders.set_aside(run.folder, _RESULT_FILES)}")
+        outputs = [name for name in _RESULT_FILES if not run.reads(name)]
+        run.watcher.say(f"Moved the earlier result to {folders.set_aside(run.folder, outputs)}")
         return None
     stored = read_inversion(run.folder / RESULT)
     if problem := mismatch(run, stored):
@@ -104,15 +105,17 @@ def invert(run: Run, restart: bool = False) -> tuple[Inversion, dict[str, Any]]:
         )
     if not run.holds("model.h5", plan.stamp("model")):
         modelling.build_model(run)
+    # The frequency solver has no use for records that it would have to make from its own spectra.
+    synthesised = experiment.sampling and experiment.config.physics.domain == "frequency"
+    observed = plan.data_for(plan.stages, None if synthesised else modelling.stored_data(run))
     if not result.finished:
-        observed = modelling.observed_data(run, plan.stage_frequencies)
         for reached in advance(state, plan.stages, experiment.grid, lambda index: plan.objective(index, observed)):
             result = _updated(result, reached, plan, store.save(reached.underway))
             write_inversion(run.folder / RESULT, result)
             store.prune()
             _tell(run, reached)
     store.prune()
-    return result, reporting.report_inversion(run, result)
+    return result, reporting.report_inversion(run, result, observed)
 
 
 def _updated(result: Inversion, state: State, plan: Plan, resume: Any) -> Inversion:

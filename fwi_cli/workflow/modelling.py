@@ -6,14 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.config.schema import MOST_PANELS
-from fwi_cli.errors import InputError
+from fwi_cli.errors import InputError, concerning
+from fwi_cli.io.hdf5 import Stamp
 from fwi_cli.io.records import read_records, write_records
 from fwi_cli.io.results import write_models
-from fwi_cli.report import frequency_figures, model_figures
-from fwi_cli.survey.records import Spectra
+from fwi_cli.report import frequency_figures, model_figures, time_figures
+from fwi_cli.survey.records import Records, Traces, one_shot
+from fwi_cli.workflow.frequency_plan import FrequencyPlan
 from fwi_cli.workflow.run import Run
+from fwi_cli.workflow.time_plan import TimePlan
 
 SHOWN_TRACES = 4
+SNAPSHOT_SHARES = np.array([0.15, 0.3, 0.45, 0.6])  # of the record's length
+ANIMATION_FRAMES = 80
+SPECTRUM_LEVEL = 1e-3  # of the wavelet's peak amplitude: where the spectra of records end
 
 
 def build_model(run: Run) -> None:
@@ -22,41 +28,72 @@ def build_model(run: Run) -> None:
     for name in experiment.initial:
         fields = {"True": experiment.true[name]} if name in experiment.true else {}
         fields |= {"Initial": experiment.initial[name]} if name in experiment.inverted else {}
-        run.save_figure(f"model_{name}", model_figures.models(experiment.grid, name, fields, experiment.geometry))
+        run.save_figure(
+            f"model_{name}",
+            model_figures.models(
+                experiment.grid, name, fields or {"Initial": experiment.initial[name]}, experiment.geometry
+            ),
+        )
 
 
-def forward(run: Run) -> Spectra:
+def _data_stamp(run: Run) -> Stamp:
+    plan = run.plan
+    if isinstance(plan, FrequencyPlan) and not plan.experiment.sampling:
+        return plan.stamp("data", plan.data_frequencies)
+    return plan.stamp("data")
+
+
+def check_forward(run: Run, animation: bool) -> None:
+    run.plan.require_forward()
+    if animation and not isinstance(run.plan, TimePlan):
+        raise InputError('--animation: it needs physics.domain = "time"')
+
+
+def forward(run: Run, animation: bool = False) -> Records:
     plan, experiment = run.plan, run.plan.experiment
-    frequencies, shown = plan.data_frequencies, plan.shown_frequencies
-    run.watcher.say(f"Modelling {experiment.geometry.shots} shots at {len(frequencies)} frequencies")
-    data, stamp = plan.model_data(frequencies), plan.stamp("data", frequencies)
-    write_records(run.place_for("data.h5", stamp), "data", stamp, data)
-    shot = experiment.geometry.single_shot(experiment.shown_shot)
-    fields = plan.solver(plan.full_mesh, shown, experiment.true, shot).wavefields(experiment.true)
-    run.save_figure("wavefields", frequency_figures.wavefields(experiment.grid, shown, fields, shot))
-    run.save_figure("frequency_panels", frequency_figures.panels(_including(run, data, shown), shown))
+    path = run.place_for("data.h5", _data_stamp(run))
+    run.watcher.say(f"Modelling {experiment.geometry.shots} shots in the true model")
+    data = plan.model_data()
+    write_records(path, "data", _data_stamp(run), data)
+    grid, true, shot = experiment.grid, experiment.true, experiment.geometry.single_shot(experiment.shown_shot)
+    if isinstance(data, Traces):
+        shots = dict.fromkeys([experiment.shown_shot, 0, data.geometry.shots - 1])
+        run.save_figure("gathers", time_figures.gathers({f"Shot {index}": one_shot(data, index) for index in shots}))
+        run.save_figure("wavelet", time_figures.wavelet(experiment.wavelet))
+    if isinstance(plan, TimePlan):
+        solver, times = plan.solver(plan.full_mesh, true, shot), plan.sampling.duration * SNAPSHOT_SHARES
+        run.save_figure(
+            "snapshots", time_figures.snapshots(grid, true["vp"], times, solver.wavefields(true, times), shot)
+        )
+        if animation:
+            times = np.linspace(0, plan.sampling.duration, ANIMATION_FRAMES + 1)[1:]
+            path = run.folder / "figures/wavefield.gif"
+            time_figures.save_animation(path, grid, true["vp"], times, solver.wavefields(true, times), shot)
+    elif isinstance(plan, FrequencyPlan):
+        shown = plan.shown_frequencies
+        fields = plan.solver(plan.full_mesh, shown, true, shot).wavefields(true)
+        run.save_figure("wavefields", frequency_figures.wavefields(grid, shown, fields, shot))
+        spectra = data.spectra(shown) if isinstance(data, Traces) else plan.true_spectra(shown, data)
+        run.save_figure("frequency_panels", frequency_figures.panels(spectra, shown))
     return data
 
 
-def _including(run: Run, data: Spectra, frequencies: NDArray[np.float64]) -> Spectra:
-    """`data`, with those of `frequencies` that it lacks, in ascending order."""
-    missing = np.unique([frequency for frequency in frequencies if not data.holds(np.array([frequency]))])
-    parts = [data, run.plan.model_data(missing)] if len(missing) else [data]
-    held, order = np.unique(np.concatenate([part.frequencies for part in parts]), return_index=True)
-    return Spectra(data.geometry, held, np.concatenate([part.values for part in parts], axis=1)[:, order])
-
-
-def observed_data(run: Run, frequencies: NDArray[np.float64]) -> Spectra:
-    """The folder's data, modelled first if need be, and with at least these frequencies."""
-    current = run.holds("data.h5", run.plan.stamp("data", run.plan.data_frequencies))
-    return _including(run, read_records(run.folder / "data.h5") if current else forward(run), frequencies)
+def stored_data(run: Run) -> Records:
+    """The user's data; or else the folder's, which are modelled first if need be."""
+    if run.plan.experiment.observed:
+        return run.plan.experiment.observed
+    if run.holds("data.h5", _data_stamp(run)):
+        return read_records(run.folder / "data.h5")
+    run.plan.require_forward()
+    return forward(run)
 
 
 def chosen_frequencies(run: Run, frequencies: Sequence[float]) -> NDArray[np.float64]:
     """The user's frequencies for panels, or the report's."""
-    if len(frequencies) > MOST_PANELS or not all(0 < frequency < np.inf for frequency in frequencies):
-        raise InputError(f"--frequency: give up to {MOST_PANELS} positive numbers, not {list(frequencies)}")
-    run.plan.check_frequencies(frequencies, "--frequency")
+    with concerning("--frequency"):
+        if len(frequencies) > MOST_PANELS or not all(0 < frequency < np.inf for frequency in frequencies):
+            raise InputError(f"give up to {MOST_PANELS} positive numbers, not {list(frequencies)}")
+        run.plan.check_frequencies(frequencies)
     return np.array(frequencies) if frequencies else run.plan.shown_frequencies
 
 
@@ -74,9 +111,19 @@ def chosen_traces(run: Run, traces: Sequence[int]) -> list[int]:
 
 def spectrum(run: Run, frequencies: NDArray[np.float64], traces: Sequence[int]) -> None:
     """`frequencies` (Hz) are those of the panels."""
-    spectra = observed_data(run, frequencies)
-    stamp = run.plan.stamp("spectra", spectra.frequencies)
+    plan, data = run.plan, stored_data(run)
+    if isinstance(data, Traces):
+        harmonics = np.fft.rfftfreq(len(data.times), data.interval)
+        harmonics = harmonics[harmonics <= plan.experiment.wavelet.band(SPECTRUM_LEVEL)[1]]
+        spectra = data.spectra(np.union1d(harmonics, frequencies))
+    else:
+        assert isinstance(plan, FrequencyPlan)
+        spectra = data if plan.experiment.observed else plan.true_spectra(frequencies, data)
+    stamp = plan.stamp("spectra", spectra.frequencies)
     write_records(run.place_for("spectra.h5", stamp), "spectra", stamp, spectra)
     run.save_figure("spectra", frequency_figures.amplitudes(spectra, traces))
     run.save_figure("frequency_panels", frequency_figures.panels(spectra, frequencies))
-    run.save_figure("schedule", frequency_figures.schedule([stage.frequencies for stage in run.plan.stages]))
+    bands = [
+        stage.frequencies or (0, stage.lowpass or top) for stage, top in zip(plan.stages, plan.highest, strict=True)
+    ]
+    run.save_figure("schedule", frequency_figures.schedule(bands))

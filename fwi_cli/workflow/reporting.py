@@ -1,6 +1,7 @@
 """Tables, figures and the summary of an inversion, finished or not."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,12 @@ from fwi_cli.errors import concerning
 from fwi_cli.io.atomic import write_text
 from fwi_cli.io.results import Inversion
 from fwi_cli.io.text import read_text
-from fwi_cli.report import deviation, model_figures
+from fwi_cli.report import deviation, frequency_figures, model_figures, time_figures
+from fwi_cli.survey.records import Records, Traces, one_shot
 from fwi_cli.version import __version__
 from fwi_cli.workflow.run import Run
+
+SHOWN_FREQUENCIES = 4
 
 
 def read_table(path: Path) -> np.ndarray:
@@ -29,27 +33,52 @@ def _remarks(result: Inversion) -> list[str]:
     return remarks
 
 
-def report_logs(run: Run, result: Inversion) -> tuple[deviation.Logs, str]:
-    """Write the deviation tables and the figure of the logs. Returns the logs, and the table as text."""
+def draw_logs(run: Run, result: Inversion) -> None:
+    x, z = run.plan.experiment.log_points()[0], result.grid.z
+    models = {"true": result.true, "initial": result.initial, "final": result.final}
+    profiles = {
+        label: deviation.sample_logs(result.grid, x, z, model["vp"]) if model else None
+        for label, model in models.items()
+    }
+    run.save_figure("logs", model_figures.logs(x, z, profiles))
+
+
+def report_deviation(run: Run, result: Inversion) -> tuple[deviation.Logs, str]:
+    """Write the deviation tables of a result that has a true model. Returns the logs, and the table as text."""
     experiment = run.plan.experiment
     x, z = experiment.log_points()
-    fields = [model["vp"] for model in (result.true, result.initial, result.final)]
-    logs = deviation.Logs.sample(result.grid, x, z, *fields)
+    models = (result.true, result.initial, result.final)
+    logs = deviation.Logs(x, z, *(deviation.sample_logs(result.grid, x, z, model["vp"]) for model in models))
     published = experiment.config.report.published
     reference = deviation.Reference(**dict(published)) if published else None
     table = deviation.as_markdown(logs, reference, _remarks(result))
     write_text(run.folder / "deviation.csv", deviation.as_csv(logs))
     write_text(run.folder / "deviation.md", table)
-    run.save_figure("logs", model_figures.logs(deviation.Logs.sample(result.grid, x, result.grid.z, *fields)))
     return logs, table
 
 
-def report_inversion(run: Run, result: Inversion) -> dict[str, Any]:
+def _draw_data_fit(run: Run, result: Inversion, observed: Records) -> None:
+    """One shot, as the last stage sees it."""
+    shot = run.plan.experiment.shown_shot
+    seen, solver = run.plan.stage_view(-1, one_shot(observed, shot))
+    initial, final = (replace(seen, values=solver.forward(model)) for model in (result.initial, result.final))
+    shots: dict[str, Any] = {f"Observed, shot {shot}": seen, "Initial model": initial, "Final model": final}
+    if isinstance(seen, Traces):
+        shots["Final − observed"] = replace(seen, values=final.values - seen.values)
+        run.save_figure("data_fit", time_figures.gathers(shots))
+    else:
+        few = seen.frequencies[:: -(-len(seen.frequencies) // SHOWN_FREQUENCIES)]
+        run.save_figure("data_fit", frequency_figures.data_fit({key: each.spectra(few) for key, each in shots.items()}))
+
+
+def report_inversion(run: Run, result: Inversion, observed: Records) -> dict[str, Any]:
     """Write everything that follows from a finished inversion. Returns the summary."""
     plan, experiment = run.plan, run.plan.experiment
-    logs, _ = report_logs(run, result)
+    draw_logs(run, result)
+    _draw_data_fit(run, result, observed)
     for name in experiment.inverted:
-        fields = {"True": result.true[name], "Initial": result.initial[name], "Final": result.final[name]}
+        models = {"True": result.true, "Initial": result.initial, "Final": result.final}
+        fields = {label: model[name] for label, model in models.items() if name in model}
         run.save_figure(f"inversion_{name}", model_figures.models(result.grid, name, fields))
     labels = [plan.stage_label(index) for index in range(len(plan.stages))]
     run.save_figure("misfit", model_figures.misfit(result.history, labels))
@@ -70,14 +99,18 @@ def report_inversion(run: Run, result: Inversion) -> dict[str, Any]:
                 for role, model in (("initial", result.initial), ("final", result.final))
             }
             for name in experiment.inverted
-        },
-        "log_deviation_percent": {
-            "mean_absolute": logs.mean_absolute,
-            "worst": logs.worst,
-            "signed_means": logs.deviation.mean(axis=1).tolist(),
+            if name in result.true
         },
         "remarks": _remarks(result),
     }
+    if result.true:
+        logs, _ = report_deviation(run, result)
+        signed = logs.deviation.mean(axis=1).tolist()
+        summary["log_deviation_percent"] = {
+            "mean_absolute": logs.mean_absolute,
+            "worst": logs.worst,
+            "signed_means": signed,
+        }
     write_text(run.folder / "summary.json", json.dumps(summary, indent=2) + "\n")
     return summary
 

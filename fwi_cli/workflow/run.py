@@ -12,6 +12,7 @@ from fwi_cli.inversion.loop import Row
 from fwi_cli.io import folder as folders
 from fwi_cli.io import hdf5
 from fwi_cli.workflow.plan import Plan
+from fwi_cli.workflow.recording import data_paths
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,8 +54,19 @@ class Run:
         except InputError:
             return False
 
+    def reads(self, name: str) -> bool:
+        """Whether the folder's file `name` is one of the experiment's data files."""
+        experiment = self.plan.experiment
+        return (self.folder / name).resolve() in map(
+            Path.resolve, data_paths(experiment.config, experiment.path.parent)
+        )
+
     def place_for(self, name: str, stamp: hdf5.Stamp) -> Path:
         """The path of a result file, after any other experiment's has been moved out of the way."""
+        if self.reads(name):
+            raise InputError(
+                f"{self.folder / name} is one of data.files, and would be replaced\n  Choose another folder with --out."
+            )
         if (self.folder / name).exists() and not self.holds(name, stamp):
             self.watcher.say(f"Moved an earlier, different {name} to {folders.set_aside(self.folder, [name])}")
         return self.folder / name

@@ -1,15 +1,19 @@
 """The stages of an experiment: what the file says, and defaults for the rest. docs/configuration.md gives the rules."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fwi_cli.config.inversion import Lengths, StageSettings, StageTable
 from fwi_cli.config.schema import Config
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.inversion.stage import Stage
-from fwi_cli.workflow.experiment import Experiment
+from fwi_cli.survey.wavelets import Ricker
+from fwi_cli.workflow.experiment import Experiment, crossing_time
+from fwi_cli.workflow.rounding import rounded
 
 DEFAULTS: dict[str, Any] = {
     "optimizer": "lbfgs",
@@ -17,51 +21,36 @@ DEFAULTS: dict[str, Any] = {
     "offset_power": 0.4,
     "illumination": 0.9,
     "tikhonov": 0.0,
-    "total_variation": 0.05,
+    "total_variation": 0.02,
+    "edge_contrast": None,
 }
 SMOOTHING_WAVELENGTHS = 0.05
 BOUND_FACTORS = {"vp": (0.6, 1.6)}  # times the start's extremes
 FIRST_CYCLES = 3.0  # periods that the lowest frequency takes to cross the survey
 STAGE_RATIO = 1.45
-STAGE_SHARES = (0.45, 0.65, 0.83, 1.0)  # a stage's frequencies, over its highest
-USEFUL_LEVEL = 0.02  # of the wavelet's peak amplitude
 
 
-def rounded(value: float, rounding: Any = round) -> float:
-    """To three significant digits."""
-    power = math.floor(math.log10(value)) - 2
-    return float(f"{rounding(round(value / 10**power, 6))}e{power}")
-
-
-def _default_stages(experiment: Experiment, highest: float) -> list[StageTable]:
-    """From a frequency that is unlikely to skip a cycle, up to `highest` (Hz), within the wavelet's band."""
-    path = max(experiment.geometry.offsets.max(), 2 * experiment.grid.size[0])
-    band = experiment.wavelet.band(USEFUL_LEVEL)
+def stage_tops(experiment: Experiment, band: tuple[float, float], highest: float) -> NDArray[np.float64]:
+    """A frequency (Hz) that is unlikely to skip a cycle, then each default stage's highest, within `band`."""
     highest = min(highest, band[1])
     if highest < band[0]:
         raise InputError(
-            f"survey.wavelet: its energy lies above {band[0]:.3g} Hz, and the grid holds up to {highest:.3g} Hz\n"
-            "  Lower its frequency, or use a finer grid."
+            f"survey: the data's energy lies above {band[0]:.3g} Hz, and the grid holds up to {highest:.3g} Hz\n"
+            "  Lower the wavelet's frequency, or use a finer grid."
         )
-    lowest = max(min(FIRST_CYCLES / (path * np.mean(1 / experiment.initial["vp"])), highest / 2), band[0])
-    count = max(math.ceil(math.log(highest / lowest) / math.log(STAGE_RATIO) - 1e-6), 1)
-    stages: list[StageTable] = []
-    for top in np.geomspace(lowest, highest, count + 1)[1:]:
-        frequencies = np.maximum(
-            top * np.array(STAGE_SHARES), np.geomspace(lowest, top, len(STAGE_SHARES)) * (not stages)
-        )
-        stages.append(StageTable(frequencies=sorted({rounded(max(f, lowest), math.floor) for f in frequencies})))
-    return stages
+    crossing = crossing_time(experiment.grid, experiment.geometry, experiment.initial)
+    lowest = max(min(FIRST_CYCLES / crossing, highest / 2), band[0])
+    return np.geomspace(lowest, highest, max(math.ceil(math.log(highest / lowest, STAGE_RATIO) - 1e-6), 1) + 1)
 
 
 def _given(settings: StageSettings) -> dict[str, Any]:
     return {key: value for key, value in settings if value is not None}
 
 
-def _resolve(experiment: Experiment, table: StageTable) -> Stage:
+def _resolve(experiment: Experiment, table: StageTable, highest: float) -> Stage:
     shared = experiment.config.inversion
     values = DEFAULTS | _given(shared) | _given(table)
-    frequencies = tuple(table.frequencies)
+    frequencies = tuple(table.frequencies or ())
     if len(set(frequencies)) < len(frequencies):
         raise InputError(f"frequencies = {list(frequencies)} holds one twice")
     bounds = {}
@@ -70,11 +59,10 @@ def _resolve(experiment: Experiment, table: StageTable) -> Stage:
         default = (rounded(below * start.min(), math.floor), rounded(above * start.max(), math.ceil))
         low, high = getattr(table.bounds, name, None) or getattr(shared.bounds, name, None) or default
         bounds[name] = (low, high)
-    smoothing = values.get(
-        "smoothing", rounded(SMOOTHING_WAVELENGTHS * experiment.initial["vp"].min() / max(frequencies))
-    )
+    smoothing = values.get("smoothing", rounded(SMOOTHING_WAVELENGTHS * experiment.initial["vp"].min() / highest))
     return Stage(
         frequencies=frequencies,
+        lowpass=table.lowpass,
         bounds=bounds,
         fixed_above=values.get("fixed_above"),
         smoothing=(smoothing.z, smoothing.x) if isinstance(smoothing, Lengths) else (smoothing, smoothing),
@@ -99,13 +87,14 @@ def _check(experiment: Experiment, stage: Stage, first: bool) -> None:
             )
 
 
-def build_stages(experiment: Experiment, highest: float) -> list[Stage]:
-    """`highest` (Hz) is where default stages end."""
-    given = experiment.config.inversion.stages
+def build_stages(
+    experiment: Experiment, tables: list[StageTable], highest_of: Callable[[StageTable], float]
+) -> list[Stage]:
+    """`highest_of` checks a stage's band, and gives its highest frequency (Hz)."""
     stages = []
-    for index, table in enumerate(given or _default_stages(experiment, highest)):
-        with concerning(f"inversion.stages[{index}]" if given and len(_given(table)) > 1 else "inversion"):
-            stages.append(_resolve(experiment, table))
+    for index, table in enumerate(tables):
+        with concerning(f"inversion.stages[{index}]"):
+            stages.append(_resolve(experiment, table, highest_of(table)))
             _check(experiment, stages[-1], index == 0)
     return stages
 
@@ -114,11 +103,15 @@ def resolved_config(experiment: Experiment, stages: list[Stage]) -> Config:
     """The experiment file with the shape, the stages and all their settings written out."""
     document = experiment.config.model_dump(exclude_none=True)
     document["grid"]["shape"] = list(experiment.grid.shape)
+    if experiment.sampling and experiment.observed is None:
+        document["survey"] |= {"duration": experiment.sampling.duration, "interval": experiment.sampling.interval}
+        if isinstance(experiment.wavelet, Ricker):
+            document["survey"].setdefault("wavelet", {"kind": "ricker", "frequency": experiment.wavelet.frequency})
     document["inversion"].pop("schedule", None)
     document["inversion"]["stages"] = [
         vars(stage)
         | {
-            "frequencies": list(stage.frequencies),
+            "frequencies": list(stage.frequencies) or None,
             "bounds": {name: list(pair) for name, pair in stage.bounds.items()},
             "smoothing": dict(zip("zx", stage.smoothing, strict=True)),
         }

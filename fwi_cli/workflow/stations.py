@@ -7,6 +7,7 @@ from fwi_cli.config.survey import Coordinate, Range, Receivers, SurveyTable
 from fwi_cli.earth.grid import Grid
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.survey.geometry import Geometry
+from fwi_cli.survey.records import Records
 from fwi_cli.workflow.budget import Budget
 
 MOST_SHOTS = 100_000
@@ -69,7 +70,28 @@ def require_inside(grid: Grid, positions: Positions, name: str) -> None:
         )
 
 
-def build_geometry(survey: SurveyTable, grid: Grid, budget: Budget) -> Geometry:
+def build_geometry(survey: SurveyTable, grid: Grid, budget: Budget, observed: Records | None) -> Geometry:
+    """From the data's headers if there are data; a survey that is also written out must agree with them."""
+    if observed is None:
+        return _described_geometry(survey, grid, budget)
+    geometry = observed.geometry
+    with concerning("data.files"):
+        require_inside(grid, geometry.sources, "sources")
+        require_inside(grid, geometry.receivers, "receivers")
+    if survey.sources or survey.receivers:
+        described = _described_geometry(survey, grid, budget)
+        for name in ("sources", "receivers"):
+            written, read = getattr(described, name), getattr(geometry, name)
+            if written.shape != read.shape or np.abs(written - read).max() > 1e-3 * grid.spacing:
+                raise InputError(f"survey.{name}: they are not those of data.files\n  Remove sources and receivers.")
+    return geometry
+
+
+def _described_geometry(survey: SurveyTable, grid: Grid, budget: Budget) -> Geometry:
+    if survey.sources is None or survey.receivers is None:
+        raise InputError(
+            f"survey.{'receivers' if survey.sources else 'sources'}: this key is required\n  Add it, or [data]."
+        )
     with concerning("survey.sources"):
         shots = _count(survey.sources.z, survey.sources.x)
         if shots > MOST_SHOTS:

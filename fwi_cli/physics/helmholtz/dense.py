@@ -4,7 +4,7 @@ Assumptions: matrices are complex and row-major, given as a pointer and a row st
 whole number of vectors. Rows are reached through tables, so the right-hand sides need no gathering.
 """
 
-from fwi_cli.compute.jit import Pointer, Register, inlined, subroutine
+from fwi_cli.compute.jit import Pointer, Register, inlined
 from fwi_cli.compute.simd import load, pointer, store, times_i, width, zeros
 
 BLOCK = 4  # rows held in registers at once
@@ -15,7 +15,7 @@ def _subtract(row: Pointer, column: int, real_part: Register, imaginary_part: Re
     store(row, column, load(row, column) - real_part - times_i(imaginary_part))
 
 
-@subroutine
+@inlined
 def subtract_product(
     c: Pointer,
     c_rows: Pointer,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.compute.blas import subtract_gram
-from fwi_cli.compute.jit import Array, Pointer, inlined, kernel, subroutine
+from fwi_cli.compute.jit import Array, Pointer, inlined, kernel
 from fwi_cli.compute.scratch import Scratch
 from fwi_cli.compute.simd import flush_denormals, pointer, restore_denormals
 from fwi_cli.compute.workers import Workers
@@ -57,7 +57,7 @@ def _inverse_root(pivot: complex) -> complex:
     return complex(small / size, -large / size)
 
 
-@subroutine
+@inlined
 def _add_child(
     panel: Pointer, schur: Pointer, pivots: int, border: int, child: Pointer, child_border: int, rows: Pointer
 ) -> None:
@@ -83,7 +83,7 @@ def _pivot(panel: Pointer, stride: int, start: int, row: int) -> complex:
     return pivot
 
 
-@subroutine
+@inlined
 def _swap_with_next(panel: Pointer, stride: int, used: int, i: int, rows: Pointer) -> None:
     """Exchange unknowns i and i + 1 in an upper triangle."""
     for k in range(i * stride + i - stride, -1, -stride):
@@ -95,7 +95,7 @@ def _swap_with_next(panel: Pointer, stride: int, used: int, i: int, rows: Pointe
     rows[i], rows[i + 1] = rows[i + 1], rows[i]
 
 
-@subroutine
+@inlined
 def _factor_panel(panel: Pointer, pivots: int, border: int, order: Pointer, rows: Pointer) -> None:
     """Turn an assembled panel into rows of R, a block at a time."""
     stride = _strides(pivots, border)[0]
@@ -129,7 +129,7 @@ def _factor_panel(panel: Pointer, pivots: int, border: int, order: Pointer, rows
         i += 1
 
 
-@subroutine
+@inlined
 def _update_schur(panel: Pointer, schur: Pointer, pivots: int, border: int, order: Pointer) -> None:
     stride, schur_stride = _strides(pivots, border)
     coupling = pointer(panel, pivots)
@@ -181,7 +181,7 @@ def _factorise(
     restore_denormals(mode)
 
 
-@subroutine
+@inlined
 def _substitute_forward(panel: Pointer, pivots: int, border: int, rows: Pointer, x: Pointer, columns: int) -> None:
     stride = _strides(pivots, border)[0]
     for start in range(0, pivots, BLOCK):
@@ -198,7 +198,7 @@ def _substitute_forward(panel: Pointer, pivots: int, border: int, rows: Pointer,
     )
 
 
-@subroutine
+@inlined
 def _substitute_back(panel: Pointer, pivots: int, border: int, rows: Pointer, x: Pointer, columns: int) -> None:
     stride = _strides(pivots, border)[0]
     for stop in range(pivots, 0, -BLOCK):

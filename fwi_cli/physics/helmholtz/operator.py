@@ -5,38 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.earth.grid import Model
 from fwi_cli.physics.helmholtz import stencil
+from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.mesh import Mesh
-
-
-class Medium:
-    """A model on the mesh. Resampling acts on 1/v², in which the wave equation is linear."""
-
-    def __init__(self, mesh: Mesh, model: Model) -> None:
-        self._mesh, self._vp = mesh, model["vp"]
-        self.slowness2 = mesh.resampler(1 / (self._vp * self._vp))
-
-    def change(self, change: Model) -> NDArray[np.float64]:
-        """The change of 1/v² on the mesh, for a small change of the model."""
-        return self._mesh.resampler(self.chain() * change["vp"])
-
-    def gradient(self, by_slowness2: NDArray[np.float64]) -> Model:
-        """The transpose of `change`."""
-        return {"vp": self.chain() * self._mesh.resampler.transposed(by_slowness2)}
-
-    def chain(self) -> NDArray[np.float64]:
-        """d(1/v²) / dv on the user's grid."""
-        return -2 / (self._vp * self._vp * self._vp)
 
 
 class Operator:
     """One `frequency` (Hz). The absorbing layers suit the `velocities` (m/s), and do not follow the model."""
 
-    def __init__(self, mesh: Mesh, frequency: float, velocities: tuple[float, float]) -> None:
+    def __init__(self, mesh: Mesh, frequency: complex, velocities: tuple[float, float]) -> None:
         self._shape = mesh.shape
         self.omega_h = 2 * np.pi * frequency * mesh.spacing
-        layer = stencil.absorbing_lengths(self.omega_h / velocities[1], self.omega_h / velocities[0])
+        layer = stencil.absorbing_lengths(abs(self.omega_h) / velocities[1], abs(self.omega_h) / velocities[0])
         self._axes = []
         for nodes, before in zip(mesh.shape, (layer[:0] if mesh.free_surface else layer, layer), strict=True):
             plain = np.ones(nodes + 1 - len(before) - len(layer))

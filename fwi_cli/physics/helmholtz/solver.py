@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.compute.scratch import Scratch
-from fwi_cli.compute.workers import Workers
+from fwi_cli.compute.workers import Workers, sum_each
 from fwi_cli.earth.grid import Model
 from fwi_cli.errors import RunError
 from fwi_cli.physics.helmholtz import fields as kernels
 from fwi_cli.physics.helmholtz.dissection import dissect
 from fwi_cli.physics.helmholtz.multifrontal import Factorisation
-from fwi_cli.physics.helmholtz.operator import Medium, Operator
+from fwi_cli.physics.helmholtz.operator import Operator
 from fwi_cli.physics.helmholtz.shots import ShotGroup, Stations, group_columns, group_shots
+from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.protocol import Data, Evaluation, Misfit
 from fwi_cli.survey.geometry import Geometry
@@ -113,11 +114,11 @@ class HelmholtzSolver:
             parts = self._workers.map(
                 lambda group: self._correlate(index, factors, group, misfit, illuminate), self._groups
             )
-            value, products, energy = _sum_each(parts)
+            value, products, energy = sum_each(parts)
             operator = self._operators[index]
             return value, operator.derivative_transposed(medium, products), energy * operator.omega_h
 
-        value, by_slowness2, energy = _sum_each(self._each_frequency(medium, one_frequency))
+        value, by_slowness2, energy = sum_each(self._each_frequency(medium, one_frequency))
         evaluation = Evaluation(value, medium.gradient(by_slowness2))
         if illuminate:
             evaluation.illumination["vp"] = self.mesh.on_user_grid(energy) * medium.chain() ** 2
@@ -186,12 +187,3 @@ class HelmholtzSolver:
                 if not residual <= RESIDUAL_LIMIT * np.linalg.norm(strengths):
                     raise _InaccurateError
             yield fields
-
-
-def _sum_each(parts: Iterator[tuple[Any, ...]]) -> list[Any]:
-    """Add tuples term by term, in their order."""
-    totals = list(next(parts))
-    for part in parts:
-        for i, term in enumerate(part):
-            totals[i] += term
-    return totals

@@ -1,0 +1,1 @@
+"""The 2D acoustic solver in the time domain."""

@@ -1,0 +1,14 @@
+"""Which plan an experiment gets."""
+
+from fwi_cli.errors import concerning
+from fwi_cli.workflow.experiment import Experiment
+from fwi_cli.workflow.frequency_plan import FrequencyPlan
+from fwi_cli.workflow.plan import Plan
+from fwi_cli.workflow.time_plan import TimePlan
+
+_PLANS: dict[str, type[Plan]] = {"frequency": FrequencyPlan, "time": TimePlan}
+
+
+def make_plan(experiment: Experiment, workers: int | None = None) -> Plan:
+    with concerning(experiment.path):
+        return _PLANS[experiment.config.physics.domain](experiment, workers)
