@@ -27,7 +27,8 @@ regression: $(TABLES:%=check-%)
 $(TABLES:%=check-%): check-%: %
 	$(BIN)/fwi logs configs/$*.toml --check tests/regression/$*.csv $(ARGS)
 
-bench: .venv/core.installed
+bench: .venv/bench.installed
+	$(BIN)/python -m benchmarks.acoustic
 	$(BIN)/python -m benchmarks.helmholtz
 	$(BIN)/python -m benchmarks.defaults
 	$(BIN)/python -m benchmarks.experiments

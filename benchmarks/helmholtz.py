@@ -20,8 +20,9 @@ from fwi_cli.compute.workers import Workers
 from fwi_cli.earth.grid import Grid
 from fwi_cli.physics.helmholtz.dissection import dissect
 from fwi_cli.physics.helmholtz.multifrontal import Factorisation
-from fwi_cli.physics.helmholtz.operator import Medium, Operator
+from fwi_cli.physics.helmholtz.operator import Operator
 from fwi_cli.physics.helmholtz.stencil import ABSORBING_CELLS
+from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.mesh import Mesh
 
 MUMPS_ORDERINGS = {"our nested dissection": 1, "AMF": 2, "its own choice": 7}
@@ -59,7 +60,7 @@ def upper_triangle(stencil: np.ndarray) -> sparse.coo_array:
 def against_mumps(mumps: ctypes.CDLL) -> None:
     """The same matrix and sources for both. Neither's planning is timed."""
     vp = marmousi()
-    mesh = Mesh(Grid(10.0, vp.shape), 10.0, ABSORBING_CELLS, False)
+    mesh = Mesh(Grid(10.0, vp.shape), 10.0, (ABSORBING_CELLS,) * 2, False)
     stencil = Operator(mesh, 15.0, (vp.min(), vp.max())).matrix(Medium(mesh, {"vp": vp}), np.complex64)
     plan, scratch = dissect(mesh.shape), Scratch()
     nodes = 32 * mesh.shape[1] + np.linspace(20, mesh.shape[1] - 20, SHOTS).astype(int)

@@ -20,7 +20,7 @@ SCATTERED = fixed_spread([[403.3, 604.7]], np.random.default_rng(0).uniform([0, 
 
 
 def solver(geometry, frequency, grid=GRID, spacing=None, free=False, double=False, velocities=(2000, 2700)):
-    mesh = Mesh(grid, spacing or grid.spacing, stencil.ABSORBING_CELLS, free)
+    mesh = Mesh(grid, spacing or grid.spacing, (stencil.ABSORBING_CELLS,) * 2, free)
     return HelmholtzSolver(mesh, geometry, np.array([frequency]), Impulse(), velocities, Workers(1), double)
 
 

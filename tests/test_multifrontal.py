@@ -12,7 +12,8 @@ from fwi_cli.earth.grid import Grid
 from fwi_cli.physics.helmholtz import fields, stencil
 from fwi_cli.physics.helmholtz.dissection import dissect
 from fwi_cli.physics.helmholtz.multifrontal import Factorisation
-from fwi_cli.physics.helmholtz.operator import Medium, Operator
+from fwi_cli.physics.helmholtz.operator import Operator
+from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.mesh import Mesh
 
 OFFSETS = ((0, 0), (0, 1), (1, -1), (1, 0), (1, 1))
@@ -55,7 +56,7 @@ def test_indefinite_matrices_of_any_shape_solve_as_superlu_does(shape, workers):
 @pytest.mark.parametrize("frequency", [15.0, 30.0])
 def test_single_precision_holds_at_high_frequency_in_a_rough_model(frequency):
     vp = marmousi()[:, 300:600]
-    mesh = Mesh(Grid(10.0, vp.shape), 10.0, stencil.ABSORBING_CELLS, False)
+    mesh = Mesh(Grid(10.0, vp.shape), 10.0, (stencil.ABSORBING_CELLS,) * 2, False)
     entries = Operator(mesh, frequency, (1500, 4700)).matrix(Medium(mesh, {"vp": vp}), np.complex64)
     plan, factors = factorise(entries)
     sources = np.zeros((*mesh.shape, 8), np.complex64)

@@ -157,6 +157,19 @@ def store(_: Any, address: Any, offset: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, address: Any, offset: Any) -> Any:
+    """Ask for the cache line of `address[offset]`, which need not exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        line = builder.bitcast(builder.gep(values[0], [values[1]]), cgutils.voidptr_t)
+        builder.call(function, [line, _I32(0), _I32(3), _I32(1)])
+
+    return types.void(address, types.intp), generate
+
+
+@intrinsic
 def times_i(_: Any, vector: Any) -> Any:
     """Each complex pair of a vector times the imaginary unit."""
 
@@ -205,6 +218,18 @@ def side_sums(_: Any, left: Any, centre: Any, right: Any) -> Any:
         return context.make_tuple(builder, result, list(map(builder.fadd, before, after)))
 
     return result(left, centre, right), generate
+
+
+@intrinsic
+def shifted_back(_: Any, left: Any, centre: Any) -> Any:
+    """From two vectors in a row: for k = 0 to 4, each of `centre`'s lanes' neighbour k places before it."""
+    result, lanes = types.UniTuple(centre, 5), centre.lanes
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        shifted = [_shuffle(builder, values[0], values[1], list(range(lanes - k, 2 * lanes - k))) for k in range(5)]
+        return context.make_tuple(builder, result, shifted)
+
+    return result(left, centre), generate
 
 
 def _access_mxcsr(builder: Any, name: str, slot: Any) -> None:

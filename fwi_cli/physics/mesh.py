@@ -22,7 +22,7 @@ class Mesh:
 
     grid: Grid
     spacing: float
-    absorbing: int  # cells
+    absorbing: tuple[int, int]  # cells in the layers that end each axis
     free_surface: bool
 
     @property
@@ -31,19 +31,18 @@ class Mesh:
         nz, nx = (math.ceil(size / self.spacing - ON_NODE) + 1 for size in self.grid.size)
         return nz, nx
 
-    @property
-    def padding(self) -> int:
+    def _padding(self, axis: int) -> int:
         """Nodes beyond an absorbing side. The margin keeps stations on the edge clear of the layer."""
-        return STATION_RADIUS + self.absorbing - 1
+        return STATION_RADIUS + self.absorbing[axis] - 1
 
     @property
     def origin(self) -> tuple[int, int]:
         """The node at the user's origin."""
-        return -1 if self.free_surface else self.padding, self.padding
+        return -1 if self.free_surface else self._padding(0), self._padding(1)
 
     @property
     def shape(self) -> tuple[int, int]:
-        nz, nx = (before + inner + self.padding for before, inner in zip(self.origin, self.inner_shape, strict=True))
+        nz, nx = (self.origin[axis] + self.inner_shape[axis] + self._padding(axis) for axis in (0, 1))
         return nz, nx
 
     @property

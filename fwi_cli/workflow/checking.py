@@ -23,9 +23,7 @@ def describe(plan: Plan) -> str:
     ]
     if sampling := experiment.sampling:
         peak = experiment.wavelet.band(1)[1]
-        lines.insert(
-            3, f"Records: {sampling.duration:g} s, every {sampling.interval:g} s; the wavelet peaks at {peak:.3g} Hz"
-        )
+        lines.insert(3, f"Records: {sampling.duration:g} s, every {sampling.interval:g} s; peak at {peak:.3g} Hz")
     rows = [["Stage", "Band", "Spacing", "Nodes", "Points/λ", "Iterations", "Bounds"]]
     for index, (stage, mesh) in enumerate(zip(plan.stages, plan.meshes, strict=True)):
         rows.append(

@@ -28,7 +28,7 @@ SILENT_LEVEL = 1e-8  # and all stages above this
 
 
 class FrequencyPlan(Plan):
-    absorbing_cells, least_points, coarse_points = ABSORBING_CELLS, 4.0, 5.0
+    least_points, coarse_points = 4.0, 5.0
 
     def __init__(self, experiment: Experiment, workers: int | None) -> None:
         config = experiment.config
@@ -39,6 +39,9 @@ class FrequencyPlan(Plan):
             self._check_modelled(config.survey.frequencies or ())
         with concerning("report.frequencies"):
             self.check_frequencies(config.report.frequencies or ())
+
+    def _absorbing_cells(self, spacing: float) -> tuple[int, int]:
+        return ABSORBING_CELLS, ABSORBING_CELLS
 
     def _default_stages(self) -> list[StageTable]:
         experiment, observed = self.experiment, self.experiment.observed

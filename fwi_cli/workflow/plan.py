@@ -37,7 +37,6 @@ INVERSION_BYTES_A_NODE = 450  # the optimiser's vectors and the kept models, for
 
 
 class Plan(ABC):
-    absorbing_cells: int
     least_points: float  # in the shortest wavelength, on the user's grid
     coarse_points: float  # in the start's shortest wavelength, on a coarsened mesh
 
@@ -49,6 +48,9 @@ class Plan(ABC):
         self.highest = [self._checked_highest(table) for table in tables]  # each stage's, Hz
         self.full_mesh = self._mesh(experiment.grid.spacing)
         self.meshes = [self._mesh(self._stage_spacing(frequency)) for frequency in self.highest]
+
+    @abstractmethod
+    def _absorbing_cells(self, spacing: float) -> tuple[int, int]: ...
 
     @abstractmethod
     def _default_stages(self) -> list[StageTable]: ...
@@ -88,7 +90,9 @@ class Plan(ABC):
         """An iteration's work, in a unit that only serves to compare stages."""
 
     def _mesh(self, spacing: float) -> Mesh:
-        return Mesh(self.experiment.grid, spacing, self.absorbing_cells, self.experiment.config.physics.top == "free")
+        return Mesh(
+            self.experiment.grid, spacing, self._absorbing_cells(spacing), self.experiment.config.physics.top == "free"
+        )
 
     def _stage_spacing(self, frequency: float) -> float:
         grid = self.experiment.grid

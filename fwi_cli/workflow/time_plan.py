@@ -11,7 +11,7 @@ from fwi_cli.config.inversion import StageTable
 from fwi_cli.earth.grid import Model
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.inversion.stage import Stage
-from fwi_cli.physics.acoustic.absorbing import ABSORBING_CELLS
+from fwi_cli.physics.acoustic.absorbing import absorbing_cells
 from fwi_cli.physics.acoustic.solver import AcousticSolver
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.timing import BAND_LEVEL, MESH_LEVEL
@@ -32,8 +32,6 @@ LEAST_PASSED = 1e-4  # of the wavelet's peak amplitude, at a stage's cut-off
 
 
 class TimePlan(Plan):
-    absorbing_cells = ABSORBING_CELLS
-
     def __init__(self, experiment: Experiment, workers: int | None) -> None:
         assert experiment.sampling
         self.experiment, self.sampling, self.order = (
@@ -53,6 +51,9 @@ class TimePlan(Plan):
         super().__init__(experiment, workers)
         with concerning("report.frequencies"):
             self.check_frequencies(experiment.config.report.frequencies or ())
+
+    def _absorbing_cells(self, spacing: float) -> tuple[int, int]:
+        return absorbing_cells(self.experiment.grid, spacing)
 
     def _default_stages(self) -> list[StageTable]:
         wavelet = self.experiment.wavelet

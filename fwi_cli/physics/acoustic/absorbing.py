@@ -1,57 +1,142 @@
-"""Convolutional PML: each derivative across a layer is divided by s = 1 + σ / (α + iω)."""
+"""Convolutional PML: each derivative across a layer is divided by s = 1 + σ / (α + iω).
+
+The stencil along an axis is −AᵀA. These kernels add what turns that into −(1/s) Aᵀ (1/s) A, or into its transpose.
+They walk across a layer in one pass: A looks ahead, in memory, and Aᵀ looks back, at values kept in registers.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.compute.simd import aligned_empty
+from fwi_cli.compute.jit import Pointer, Register, inlined
+from fwi_cli.compute.simd import aligned_empty, load, pointer, prefetch, shifted_back, store, width, zeros
+from fwi_cli.earth.grid import Grid
 from fwi_cli.physics.acoustic.layout import Layout
 
-ABSORBING_CELLS = 16
-# σ h / v is the sum of two powers of the depth into the layer: a gentle one that absorbs steep waves without
-# reflecting them, and an abrupt one for grazing waves, which are long across the layer.
-PROFILE = ((1.5, 2), (60.0, 8))
+HEIGHT, POWER = 7.0, 3  # σ h / v at a layer's far side, and how it grows towards it
 SHIFT = 0.03  # α, over the band's highest frequency in Hz: without it static fields could grow
 
+BAND_ROWS = 32
 
-class Strips(NamedTuple):
-    """The vectors of a field that one axis's layers touch."""
+Weights = tuple[float, ...]
+# A walk's first offset and its number of places; then the steps to the next place, the next node, and a later walk.
+Path = tuple[int, int, int, int, int]
 
-    step: int  # between neighbours along the axis
-    cells: NDArray[np.int64]  # [vector, 2]: its offset in a field, and that of its filters
-    # [profile, 4, lane]: decay and gain of the filter 1/s − 1, for the first derivative and then at nodes
+
+class Layers(NamedTuple):
+    """One axis's layers. A place is a row, or a vector's worth of columns."""
+
+    spans: NDArray[np.int64]  # [layer, 2]: its first place, and the one after its last
+    # [place, 4, lane]: decay and gain of the filter 1/s − 1, for the first derivative and then at nodes
     filters: NDArray[Any]
 
 
-def _filters(depth: NDArray[np.float64], courant: float, shift: float) -> list[NDArray[np.float64]]:
-    damping: Any = courant * sum(height * np.clip(depth, 0, 1) ** power for height, power in PROFILE)
-    return [(1 - shift) / (1 + damping), -damping / (1 + damping)]
+def absorbing_cells(grid: Grid, spacing: float) -> tuple[int, int]:
+    """A longer side is grazed at a flatter angle, and needs a thicker layer. Fitted to return under 1%."""
+    at_sides, at_ends = (max(round(2.7 * (size / spacing) ** 0.32), 10) for size in grid.size)
+    return at_ends, at_sides
 
 
-def strips(layout: Layout, axis: int, derivative: NDArray[np.float64], courant: float, shift: float) -> Strips:
+def layers(layout: Layout, axis: int, derivative: NDArray[np.float64], courant: float, shift: float) -> Layers:
     """`courant` is v dt / h of the velocity to absorb, and `shift` is α dt."""
     mesh, lanes = layout.mesh, layout.lanes
-    count, cells = mesh.shape[axis], mesh.absorbing
-    places = np.arange(layout.stride if axis else count)
-    reach = np.arange(len(derivative))
+    count, cells = mesh.shape[axis], mesh.absorbing[axis]
+    nodes, reach = np.arange(layout.columns if axis else count), np.arange(len(derivative))
     centre = (reach**2 @ derivative) / (2 * reach @ derivative)  # where the lopsided derivative belongs
-
-    def depth(at: NDArray[Any]) -> NDArray[np.float64]:
+    rows = []
+    for at in (nodes + centre, nodes):
         before = -np.inf if mesh.free_surface and axis == 0 else cells - 1 - at
-        return np.maximum(before, at - (count - cells)) / cells
+        damping = courant * HEIGHT * np.clip(np.maximum(before, at - (count - cells)) / cells, 0, 1) ** POWER
+        rows += [(1 - shift) / (1 + damping), -damping / (1 + damping)]
+    table = np.stack(rows)
+    touched = np.convolve((table[1] != 0) | (table[3] != 0), np.ones(2 * len(derivative) - 1), "same") > 0
+    if axis:
+        touched, table = touched.reshape(-1, lanes).any(axis=1), table.reshape(4, -1, lanes).swapaxes(0, 1)
+    filters = aligned_empty((len(touched), 4, lanes), layout.dtype)
+    filters[:] = table if axis else table.T[:, :, None]
+    return Layers(np.flatnonzero(np.diff(np.pad(touched, 1))).reshape(-1, 2), filters)
 
-    table = np.stack([*_filters(depth(places + centre), courant, shift), *_filters(depth(places), courant, shift)])
-    damped = (table[1] != 0) | (table[3] != 0)
-    touched = np.convolve(damped, np.ones(2 * len(derivative) - 1), "same") > 0
-    rows, columns = np.arange(mesh.shape[0]), np.arange(0, layout.stride, lanes)
-    if axis == 0:
-        rows, profiles = rows[touched], np.repeat(table.T[:, :, None], lanes, axis=2)
-        profile = rows[:, None] + 0 * columns
-    else:
-        columns = columns[touched.reshape(-1, lanes).any(axis=1)]
-        profiles, profile = table.reshape(4, -1, lanes).swapaxes(0, 1), 0 * rows[:, None] + columns // lanes
-    filters = aligned_empty(profiles.shape, layout.dtype)
-    filters[:] = profiles
-    offsets = layout.first + rows[:, None] * layout.stride + columns
-    return Strips(1 if axis else layout.stride, np.stack([offsets.ravel(), 4 * lanes * profile.ravel()], 1), filters)
+
+def band_cuts(along_z: Layers) -> NDArray[np.int64]:
+    """Even rows, about BAND_ROWS apart, that split no layer."""
+    rows = len(along_z.filters)
+    cuts = np.concatenate(
+        [np.arange(0, rows, BAND_ROWS), along_z.spans[:, 0] & -2, along_z.spans[:, 1] + 1 & -2, [rows + 1]]
+    )
+    inside = (along_z.spans[:, :1] < cuts) & (cuts < along_z.spans[:, 1:])
+    return np.unique(cuts[~inside.any(axis=0)])
+
+
+@inlined
+def behind_in_z(history: Any, new: Register) -> Any:
+    """The values 0 to 4 nodes back, from those of the place before."""
+    return new, history[0], history[1], history[2], history[3]
+
+
+@inlined
+def behind_in_x(history: Any, new: Register) -> Any:
+    return shifted_back(history[0], new)
+
+
+@inlined
+def _ahead(field: Pointer, i: int, step: int, weights: Weights) -> Register:
+    total = weights[0] * load(field, i)
+    for k in range(1, len(weights)):
+        total += weights[k] * load(field, i + k * step)
+    return total
+
+
+@inlined
+def _weighted(history: Any, weights: Weights) -> Register:
+    total = weights[0] * history[0]
+    for k in range(1, len(weights)):
+        total += weights[k] * history[k]
+    return total
+
+
+@inlined
+def _filter(memory: Pointer, i: int, filters: Pointer, value: Register) -> Register:
+    filtered = load(filters, 0) * load(memory, i) + load(filters, width(filters)) * value
+    store(memory, i, filtered)
+    return filtered
+
+
+@inlined
+def absorb(fields: Any, path: Path, filters: Pointer, weights: Weights, behind: Any) -> None:
+    """`fields` are p, p⁺, c and two memories."""
+    p, other, c, psi, zeta = fields
+    i, count, walk, step, later = path
+    fluxes = extras = (zeros(p), zeros(p), zeros(p), zeros(p), zeros(p))
+    for _ in range(count):
+        prefetch(psi, i + later)
+        prefetch(zeta, i + later)
+        slope = _ahead(p, i, step, weights)
+        extra = _filter(psi, i, filters, slope)
+        fluxes, extras = behind(fluxes, slope + extra), behind(extras, extra)
+        outer = _filter(zeta, i, pointer(filters, 2 * width(p)), _weighted(fluxes, weights))
+        store(other, i, load(other, i) - load(c, i) * (outer + _weighted(extras, weights)))
+        i, filters = i + walk, pointer(filters, 4 * width(p))
+
+
+@inlined
+def begin_transposed(fields: Any, path: Path, filters: Pointer, _: Weights, __: Any) -> None:
+    """The first of the transpose's two passes."""
+    p, _other, _c, psi, zeta = fields
+    for k in range(path[1]):
+        i = path[0] + k * path[2]
+        prefetch(psi, i)
+        prefetch(zeta, i + path[4])
+        _filter(zeta, i, pointer(filters, (4 * k + 2) * width(p)), load(p, i))
+
+
+@inlined
+def end_transposed(fields: Any, path: Path, filters: Pointer, weights: Weights, behind: Any) -> None:
+    p, other, c, psi, zeta = fields
+    i, count, walk, step, _ = path
+    extras = (zeros(p), zeros(p), zeros(p), zeros(p), zeros(p))
+    for _ in range(count):
+        slope = _ahead(zeta, i, step, weights)
+        extras = behind(extras, slope + _filter(psi, i, filters, slope + _ahead(p, i, step, weights)))
+        store(other, i, load(other, i) - load(c, i) * _weighted(extras, weights))
+        i, filters = i + walk, pointer(filters, 4 * width(p))

@@ -22,6 +22,7 @@ class Layout:
         self.lanes = VECTOR_BYTES // np.dtype(dtype).itemsize
         # An odd number of cache lines keeps a stencil's rows out of each other's cache sets.
         self.stride = (round_up(mesh.shape[1] + HALO, line) // line | 1) * line
+        self.columns = round_up(mesh.shape[1], self.lanes)
         self.size = ((mesh.shape[0] + 2 * HALO + 1) | 1) * self.stride
         self.first = HALO * self.stride
         self.end = self.first + mesh.shape[0] * self.stride
@@ -56,3 +57,7 @@ class Taps:
         rows = np.take_along_axis(nodes[first_of_depth, 0], order, axis=1)
         self.offsets = layout.first + rows * layout.stride + start[:, None]  # [tap, TAP_ROWS]
         self.weights: NDArray[Any] = np.take_along_axis(down, order, axis=1).astype(layout.dtype)
+        # The rows and vectors around them, as a box of `kernels.advance`.
+        low, high = nodes.min(axis=(0, 2)) - TAP_ROWS, nodes.max(axis=(0, 2)) + TAP_ROWS
+        rows = np.clip([low[0] & -2, high[0] + 2 & -2], 0, layout.mesh.shape[0])
+        self.box = (*rows, *np.clip([low[1], high[1] + layout.lanes], 0, layout.columns) // layout.lanes)

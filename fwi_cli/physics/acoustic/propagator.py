@@ -15,6 +15,8 @@ from fwi_cli.physics.acoustic.layout import TAP_ROWS, Layout, Taps
 from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.timing import Clock
 
+SILENCE = 0.01  # of the rounding of a source of strength 1
+
 
 class Drive(NamedTuple):
     """Sources. The series peaks near 1, to stay clear of denormals; its true size is `scale` times that."""
@@ -39,22 +41,26 @@ class Propagator:
         self.layout, self.medium, self.clock, self._scratch = layout, medium, clock, scratch
         ratio, derivative = clock.step / layout.mesh.spacing, stencils.first_derivative(stencil)
         shift = absorbing.SHIFT * clock.top * clock.step
-        self.scheme = (
-            self.field(ratio**2 / medium.slowness2),
+        along_z, along_x = (absorbing.layers(layout, axis, derivative, absorbed * ratio, shift) for axis in (0, 1))
+        self.scheme = kernels.Scheme(
+            self.images(ratio**2 / medium.slowness2)[0],
             tuple(stencil.astype(layout.dtype)),
             tuple(derivative.astype(layout.dtype)),
-            *(absorbing.strips(layout, axis, derivative, absorbed * ratio, shift) for axis in (0, 1)),
-            layout.first,
-            layout.end,
+            along_z,
+            along_x,
+            absorbing.band_cuts(along_z),
+            layout.stride,
             layout.mesh.free_surface,
+            (SILENCE * float(np.finfo(layout.dtype).eps)) ** 2,
         )
 
-    def field(self, values: Any) -> NDArray[Any]:
-        """A new flat field with `values` [z, x] on the mesh, and zeros around it."""
-        field = aligned_empty((self.layout.size,), self.layout.dtype)
-        field[:] = 0
-        self.layout.nodes(field)[:] = values
-        return field
+    def images(self, *values: Any) -> NDArray[Any]:
+        """New flat fields, with each of `values` [z, x] on the mesh and zeros around it."""
+        fields = aligned_empty((len(values), self.layout.size), self.layout.dtype)
+        fields[:] = 0
+        for field, value in zip(fields, values, strict=True):
+            self.layout.nodes(field)[:] = value
+        return fields
 
     def fields(self, count: int) -> AbstractContextManager[NDArray[Any]]:
         return self._scratch.borrow((count, self.layout.size), self.layout.dtype)
@@ -66,12 +72,15 @@ class Propagator:
         )
 
     @contextmanager
-    def wave(self, drive: Drive | None, receivers: Taps | None = None) -> Iterator["Wave"]:
-        """A field at rest."""
+    def wave(
+        self, drive: Drive | None, receivers: Taps | None = None, led_by: "Wave | None" = None
+    ) -> Iterator["Wave"]:
+        """A field at rest. An adjoint or a scattered one is `led_by` the incident one, and keeps to its boxes."""
+        boxes = led_by.boxes if led_by else np.tile(drive.taps.box if drive else 0, (self.clock.count + 1, 1))
         shape = (self.clock.count, receivers.channels if receivers else 0)
         with self.fields(kernels.STATE_FIELDS) as state, self._scratch.borrow(shape, self.layout.dtype) as series:
             state[:] = 0
-            yield Wave(self, state, drive, receivers, series)
+            yield Wave(self, state, boxes, drive, receivers, series)
 
 
 class Wave:
@@ -79,6 +88,7 @@ class Wave:
         self,
         propagator: Propagator,
         state: NDArray[Any],
+        boxes: NDArray[np.int64],
         drive: Drive | None,
         receivers: Taps | None,
         series: NDArray[Any],
@@ -89,7 +99,7 @@ class Wave:
             receivers,
             series,
         )
-        self.state, self.scale = state, drive.scale if drive else 1.0
+        self.state, self.boxes, self.scale = state, boxes, drive.scale if drive else 1.0
         self._nowhere = (np.zeros((0, TAP_ROWS), np.int64), np.zeros((0, TAP_ROWS), state.dtype), series[:0])
         self._driven = (drive.taps.offsets, drive.taps.weights, drive.series) if drive else self._nowhere
         self._recorded = (receivers.offsets, receivers.weights, series) if receivers else self._nowhere
@@ -101,19 +111,19 @@ class Wave:
         use: int = kernels.IGNORE,
         snapshots: NDArray[Any] | None = None,
         every: int = 1,
-        image: NDArray[Any] | None = None,
+        images: NDArray[Any] | None = None,
     ) -> None:
         """Steps `first` up or down to, but not including, `stop`. See `kernels.advance`."""
         kernels.advance(
             self._scheme,
             self.state,
             (first, stop, 1 if stop >= first else -1),
-            self._driven,
-            self._recorded,
+            self.boxes,
+            (self._driven, self._recorded),
             use,
             self.state if snapshots is None else snapshots,
             every,
-            self.state[0] if image is None else image,
+            self.state if images is None else images,
         )
 
     def traces(self) -> NDArray[Any]:

@@ -127,13 +127,13 @@ class AcousticSolver:
         propagator = self._prepare(model)
         relative = -propagator.medium.change(change) / propagator.medium.slowness2
         scale = float(np.abs(relative).max()) or 1.0
-        scatterer, count = propagator.field(relative / scale), propagator.clock.count
+        scatterer, count = propagator.images(relative / scale), propagator.clock.count
 
         def one_shot(shot: int) -> Data:
             source, receivers = self._stations(shot)
             with (
                 propagator.wave(propagator.firing(source)) as incident,
-                propagator.wave(None, receivers) as scattered,
+                propagator.wave(None, receivers, led_by=incident) as scattered,
                 propagator.fields(BORN_STEPS) as snapshots,
             ):
                 for first in range(0, count, BORN_STEPS):
@@ -160,7 +160,7 @@ class AcousticSolver:
         (source, receivers), count = self._stations(shot), propagator.clock.count
         every = self._snapshot_interval(propagator.clock.step)
         ranges = checkpoints.split_steps(count, every, self._segments(count, every))
-        image, energy = propagator.field(0.0), 0.0
+        images = propagator.images(*[0.0] * (1 + illuminate))
         with (
             propagator.wave(propagator.firing(source), receivers) as incident,
             propagator.fields(math.ceil((count - ranges[-1][0]) / every)) as snapshots,
@@ -172,16 +172,14 @@ class AcousticSolver:
                 incident.run(first, stop)
             incident.run(*ranges[-1], kernels.KEEP, snapshots, every)
             value, by_data = misfit((self._geometry.traces_of(shot), slice(None)), incident.traces())
-            with propagator.wave(incident.reversed_record(by_data)) as adjoint:
+            with propagator.wave(incident.reversed_record(by_data), led_by=incident) as adjoint:
                 for first, stop in reversed(ranges):
                     if stop < count:
                         incident.state[:] = saved.pop(first)
                         incident.run(first, stop, kernels.KEEP, snapshots, every)
-                    adjoint.run(stop - 1, first - 1, kernels.CORRELATE, snapshots, every, image)
-                    if illuminate:
-                        for snapshot in snapshots[: math.ceil((stop - first) / every)]:
-                            energy = energy + self.layout.nodes(snapshot).astype(float) ** 2
-                return value, every * incident.scale * adjoint.scale * self.layout.nodes(image).astype(float), energy
+                    adjoint.run(stop - 1, first - 1, kernels.CORRELATE, snapshots, every, images)
+        image, *energy = (self.layout.nodes(field).astype(float) for field in images)
+        return value, every * incident.scale * adjoint.scale * image, energy[0] if energy else 0.0
 
 
 def _taps(layout: Layout, positions: bytes) -> Taps:
