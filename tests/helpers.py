@@ -8,7 +8,7 @@ from scipy.special import hankel2
 
 import fwi_cli
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.workflow.plan import Plan
+from fwi_cli.workflow.planning import make_plan
 
 ROOT = Path(__file__).parents[1]
 FWI = [sys.executable, "-m", "fwi_cli"]
@@ -40,6 +40,15 @@ frequencies = [17.0, 25.0, 37.0]
 """
 
 
+IN_TIME = [
+    "physics.domain=time",
+    'survey.wavelet={kind="ricker", frequency=18}',
+    "survey.duration=0.6",
+    "survey.interval=0.002",
+    "inversion.stages=[{lowpass=14}, {}]",
+]
+
+
 def block_model():
     vp = np.repeat(np.linspace(2000.0, 2400.0, 45)[:, None], 80, axis=1)
     vp[16:26, 30:50] += 300
@@ -54,7 +63,7 @@ def write_experiment(folder, text=SMALL, vp=None):
 
 
 def plan_of(path, *settings, workers=1):
-    return Plan(fwi_cli.load(path, settings), workers)
+    return make_plan(fwi_cli.load(path, settings), workers)
 
 
 def fwi(*arguments, cwd, status=0, **options):
@@ -90,3 +99,13 @@ def green(frequency, velocity, distance):
 
 def marmousi():
     return np.load(ROOT / "data/marmousi.npz")["vp"].astype(float)
+
+
+def exact_traces(frequency, delay, times, distances, velocity):
+    """A Ricker wavelet convolved with the 2D Green's function: the integral of w(t − r cosh(u) / v) / 2π over u."""
+    u = (np.arange(1500) + 0.5) * 0.004
+    traces = []
+    for distance in distances:
+        phase = (np.pi * frequency * (times[:, None] - delay - distance / velocity * np.cosh(u))) ** 2
+        traces.append(((1 - 2 * phase) * np.exp(-phase)).sum(axis=1) * 0.004 / (2 * np.pi))
+    return np.array(traces)

@@ -1,10 +1,11 @@
 """Each fault gets one message that names its cause."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
-from helpers import SMALL, block_model, fwi, sets
+from helpers import IN_TIME, SMALL, block_model, fwi, plan_of, sets
 
 import fwi_cli
 
@@ -32,8 +33,12 @@ BAD_SETTINGS = [
     ("survey.sources.x.step=10", ["exactly one of count and step"]),
     ("survey.receivers=[{x=1, z=1}]", ["1 tables for 7 sources"]),
     ('survey.wavelet={kind="ricker", frequency=1}', ["no energy at 8 Hz"]),
-    ("inversion.stages[1].frequencies=[80]", ["stages[1].frequencies", "cannot hold 80 Hz", "50 Hz", "6.25 m"]),
+    ("inversion.stages[1].frequencies=[80]", ["stages[1]: frequencies", "cannot hold 80 Hz", "50 Hz", "6.25 m"]),
     ("inversion.stages[1].frequencies=[8, 8]", ["twice"]),
+    ("inversion.stages[1]={lowpass=9}", ["stages[1]", "takes no lowpass"]),
+    ("numerics.order=4", ["numerics.order", "time domain"]),
+    ('data.files=["absent*.h5"]', ["data.files", "absent*.h5 does not exist"]),
+    ('data.files=["vp.npy"]', ["data.files", "vp.npy is damaged"]),
     ("inversion.stages[2].iterations=3", ["no item 2"]),
     ("inversion.bounds.vp=[1.4, 5]", ["bounds.vp", "starting model spans"]),
     ("inversion.bounds.vp=[5000, 1400]", ["lower bound must come first"]),
@@ -59,6 +64,37 @@ def refusal(path, *settings):
 def test_a_bad_setting_is_named(small, setting, phrases):
     message = refusal(small, setting)
     assert all(phrase in message for phrase in phrases), message
+
+
+@pytest.mark.parametrize(
+    ("setting", "phrases", "remedy"),
+    [
+        (
+            "survey.wavelet.frequency=40",
+            ["survey.wavelet", "cannot hold", r"below ([\d.]+) Hz"],
+            "survey.wavelet.frequency",
+        ),
+        ("survey.interval=0.02", ["survey.interval = 0.02", "aliases", r"Use ([\d.]+) s"], "survey.interval"),
+        ("survey.duration=1e7", ["survey.duration", "memory", r"duration of ([\d.]+) s would fit"], "survey.duration"),
+        ("survey.duration=0.001", ["ends before the wavelet"], None),
+        ("numerics.order=6", ["numerics.order = 6", "2, 4 or 8"], None),
+        ("inversion.stages[0].lowpass=0.1", ["stages.0.", "must be from"], None),
+        ("inversion.stages[0]={frequencies=[5]}", ["takes lowpass"], None),
+        ("survey.frequencies=[5]", ["survey.frequencies", "time-domain records"], None),
+        ('survey.wavelet={file="small.toml"}', ["survey.wavelet", "fewer than two rows"], None),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::fwi_cli.ExperimentWarning")
+def test_a_bad_time_domain_setting_is_refused_with_a_value_that_works(small, setting, phrases, remedy):
+    def check(last):
+        plan_of(small, *IN_TIME, "numerics.memory=1GB", last).require_memory(inverting=True)
+
+    with pytest.raises(fwi_cli.InputError) as caught:
+        check(setting)
+    found = [re.search(phrase, str(caught.value)) for phrase in phrases]
+    assert all(found), caught.value
+    if remedy:
+        check(f"{remedy}={found[-1][1]}")
 
 
 def with_nan(file):
@@ -132,6 +168,7 @@ def test_a_source_on_the_free_surface_gets_a_warning_and_no_inversion(small):
         (["logs", "small.toml", "--tolerance", "1"], "goes with --check"),
         (["spectrum", "small.toml", "--frequency", "900"], "cannot hold 900 Hz"),
         (["spectrum", "small.toml", "--trace", "900"], "0 to 244"),
+        (["forward", "small.toml", "--animation"], "--animation"),
         (["init", "marmousi_frq"], "Did you mean marmousi_freq?"),
     ],
 )

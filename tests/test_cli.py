@@ -12,7 +12,21 @@ import h5py
 import numpy as np
 import pytest
 import tomli
-from helpers import FWI, ROOT, SMALL, block_model, fwi, green, plan_of, read, relative_error, sets, write_experiment
+from helpers import (
+    FWI,
+    IN_TIME,
+    ROOT,
+    SMALL,
+    block_model,
+    fwi,
+    green,
+    plan_of,
+    read,
+    relative_error,
+    sets,
+    write_experiment,
+)
+from PIL import Image
 
 from fwi_cli.io.results import read_inversion
 
@@ -25,6 +39,52 @@ def finished(tmp_path_factory):
     output = fwi("invert", config, cwd=config.parent).stdout
     fwi("spectrum", config, "--frequency", "9.8", cwd=config.parent)
     return config, config.parent / "runs/small", output
+
+
+@pytest.fixture(scope="module")
+def in_time(tmp_path_factory):
+    config = write_experiment(tmp_path_factory.mktemp("time"))
+    fwi("forward", config, *sets(*IN_TIME), "--animation", cwd=config.parent)
+    fwi("invert", config, *sets(*IN_TIME), cwd=config.parent)
+    fwi("spectrum", config, *sets(*IN_TIME), "--frequency", "9.8", "--trace", "3", cwd=config.parent)
+    return config, config.parent / "runs/small"
+
+
+def test_the_time_domain_commands_write_records_spectra_and_figures(in_time):
+    folder = in_time[1]
+    times, traces = read(folder / "data.h5", "time"), read(folder / "data.h5", "traces")
+    np.testing.assert_allclose(times, 0.002 * np.arange(301))
+    frequencies, spectra = read(folder / "spectra.h5", "frequency"), read(folder / "spectra.h5", "spectra")
+    assert 9.8 in frequencies
+    assert relative_error(spectra[3], 0.002 * np.exp(-2j * np.pi * np.outer(frequencies, times)) @ traces[3]) < 1e-3
+    figures = {"gathers", "wavelet", "snapshots", "data_fit", "spectra", "frequency_panels"}
+    assert {path.stem for path in (folder / "figures").glob("*.png")} >= figures
+    with Image.open(folder / "figures/wavefield.gif") as animation:
+        assert animation.n_frames > 50
+
+
+def test_the_frequency_solver_inverts_records_with_no_true_model(in_time, tmp_path):
+    np.save(tmp_path / "start.npy", read(in_time[1] / "model.h5", "initial/vp"))
+    (tmp_path / "field.toml").write_text(
+        f"""
+        grid.spacing = 10
+        model.initial.vp.file = "start.npy"
+        survey.wavelet = {{ kind = "ricker", frequency = 18 }}
+        data.files = ['{in_time[1]}/da*.h5']
+        """
+    )
+    for command in ("invert", "logs", "spectrum"):
+        fwi(command, "field.toml", cwd=tmp_path)
+    errors = [
+        np.std(read(tmp_path / "runs/field/inversion.h5", f"{role}/vp") - block_model())
+        for role in ("initial", "final")
+    ]
+    assert errors[1] < 0.8 * errors[0]
+
+
+def test_a_data_file_that_is_an_input_is_never_replaced(in_time):
+    settings = sets(*IN_TIME, 'data.files=["runs/small/data.h5"]')
+    assert "is one of data.files" in fwi("forward", in_time[0], *settings, cwd=in_time[0].parent, status=2).stderr
 
 
 def test_invert_prints_plain_lines_and_a_summary(finished):
@@ -111,12 +171,20 @@ def test_forward_writes_the_exact_field_in_trace_order(small):
 
 def test_check_prints_the_default_plan_tests_the_gradient_and_writes_nothing(small):
     output = fwi("check", small, *sets("inversion={}"), "--gradient", cwd=small.parent).stdout
-    assert all(phrase in output for phrase in ("Points/λ", "Memory", "vp 1210 to 3810", "edges) passed"))
+    assert all(phrase in output for phrase in ("Points/λ", "Memory", "Hz", "Bounds", "edges) passed"))
     assert sorted(path.name for path in small.parent.iterdir()) == ["small.toml", "vp.npy"]
 
 
-def test_the_memory_estimate_is_within_a_quarter_of_the_peak(finished, tmp_path):
-    config, settings = ROOT / "configs/marmousi_freq.toml", ["inversion.stages=[{frequencies=[20, 28], iterations=13}]"]
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("marmousi_freq", ["inversion.stages=[{frequencies=[20, 28], iterations=13}]"]),
+        ("marmousi_time", ["inversion.stages=[{iterations=1}]", "survey.sources.x.count=4"]),
+        ("marmousi_time", ["inversion.stages=[{iterations=1}]", "survey.sources.x.count=4", "numerics.memory=700MB"]),
+    ],
+)
+def test_the_memory_estimate_is_within_a_quarter_of_the_peak(finished, in_time, tmp_path, name, settings):
+    config = ROOT / f"configs/{name}.toml"
     fwi("invert", config, *sets(*settings), "--workers", "2", "--out", "o", cwd=tmp_path)
     peak = json.loads((tmp_path / "o/summary.json").read_text())["peak_memory_bytes"]
     assert plan_of(config, *settings, workers=2).memory_needed(inverting=True) == pytest.approx(peak, rel=0.25)

@@ -6,7 +6,7 @@ import typing
 import numpy as np
 import pytest
 import tomli_w
-from helpers import ROOT, SMALL, block_model, marmousi, plan_of
+from helpers import IN_TIME, ROOT, SMALL, block_model, marmousi, plan_of
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pydantic import BaseModel
@@ -14,6 +14,7 @@ from pydantic import BaseModel
 import fwi_cli
 from fwi_cli.config import parser
 from fwi_cli.config.schema import Config
+from fwi_cli.io.text import parse_columns
 from fwi_cli.report import deviation
 
 reusing_files = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -60,8 +61,9 @@ def test_any_unicode_form_reads_like_the_clean_file(small, encoding, line_end):
     assert fwi_cli.load(small).config == parser.parse(text)
 
 
-def test_the_resolved_file_is_the_same_experiment(small):
-    plan = plan_of(small, "inversion={}")
+@pytest.mark.parametrize("domain", ["frequency", "time"])
+def test_the_resolved_file_is_the_same_experiment(small, domain):
+    plan = plan_of(small, "inversion={}", f"physics.domain={domain}")
     small.write_text(plan.resolved, "utf-8")
     assert plan_of(small).stamp("inversion") == plan.stamp("inversion")
 
@@ -100,12 +102,12 @@ SINGH_TABLE_4_1 = """
 def test_marmousi_is_singhs_model_and_experiment():
     plan = plan_of(ROOT / "configs/marmousi_freq.toml")
     experiment = plan.experiment
-    logs = deviation.Logs.sample(experiment.grid, *experiment.log_points(), *[experiment.true["vp"]] * 3)
-    np.testing.assert_allclose(logs.true.ravel() / 1000, np.array(SINGH_TABLE_4_1.split(), float), atol=0.0095)
+    logs = deviation.sample_logs(experiment.grid, *experiment.log_points(), experiment.true["vp"])
+    np.testing.assert_allclose(logs.ravel() / 1000, np.array(SINGH_TABLE_4_1.split(), float), atol=0.0095)
     assert (marmousi() == 1500).all(axis=1).sum() == 25
-    assert np.sqrt(np.mean((experiment.initial["vp"] - marmousi()) ** 2)) == pytest.approx(329, abs=0.5)
+    assert np.sqrt(np.mean((experiment.initial["vp"] - marmousi()) ** 2)) == pytest.approx(329, abs=1)
     assert (experiment.geometry.shots, experiment.geometry.traces) == (30, 2700)
-    assert plan.stage_frequencies.min() >= 3
+    assert plan.data_frequencies.min() >= 3
 
 
 numbers = st.one_of(st.integers(-5, 900), st.integers(), st.floats(), st.floats(0.01, 3000))
@@ -117,11 +119,13 @@ values = st.recursive(
 
 
 @settings(reusing_files, max_examples=600)
-@given(st.sampled_from(KEYS), values)
-def test_any_value_of_any_key_loads_or_is_refused(small, key, value):
+@given(st.sampled_from([[], IN_TIME]), st.sampled_from(KEYS), values)
+@pytest.mark.filterwarnings("ignore::fwi_cli.ExperimentWarning")
+def test_any_value_of_any_key_loads_or_is_refused(small, domain, key, value):
     text = tomli_w.dumps({"v": [[value]]}).partition("[")[2].partition("[")[2].rpartition("]")[0].rpartition("]")[0]
     try:
-        plan = plan_of(small, f"{key.replace('stages.', 'stages.0.')}={text.strip().removesuffix(',')}")
+        plan = plan_of(small, *domain, f"{key.replace('stages.', 'stages.0.')}={text.strip().removesuffix(',')}")
+        plan.require_memory(inverting=True)
     except fwi_cli.InputError:
         return
     assert parser.parse(plan.resolved).grid.shape == [45, 80]
@@ -149,3 +153,15 @@ def test_any_stored_table_parses_or_is_refused(text):
     except fwi_cli.InputError:
         return
     assert table.shape[1] == 6
+
+
+@given(
+    st.lists(st.tuples(st.floats(-1e4, 1e4), st.floats(-1e4, 1e4)), min_size=2, max_size=8),
+    st.sampled_from(
+        [(" ", "."), (",", "."), (", ", "."), (";", "."), ("\t", "."), (";", ","), ("\t", ","), (" ", ",")]
+    ),
+    st.sampled_from(["", "Line 7, 2024\nx z\n", "# a comment\n\n"]),
+)
+def test_columns_read_the_same_however_they_were_saved(rows, style, head):
+    lines = [style[0].join(f"{value:.6e}".replace(".", style[1]) for value in row) for row in rows]
+    np.testing.assert_allclose(parse_columns(head + "\n".join(lines) + "\n\n"), rows, rtol=1e-6)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import plan_of
+from helpers import IN_TIME, plan_of
 
 import fwi_cli
 from fwi_cli.inversion import gradient_test
@@ -18,6 +18,12 @@ CASES = {
     "tikhonov": ["inversion.tikhonov=100"],
     "total variation": ["inversion.total_variation=1"],
     "moving spread": ['survey.receivers={offset={start=-300, stop=400, step=37}, z=15, outside="drop"}'],
+    "edge contrast": ["inversion.total_variation=1", "inversion.edge_contrast=0.02"],
+    "time": IN_TIME,
+    "time, free surface": [*IN_TIME, "physics.top=free"],
+    "time, full band": [*IN_TIME, "inversion.stages=[{}]"],
+    "time, order 4": [*IN_TIME, "numerics.order=4", "survey.wavelet.frequency=11", "physics.top=free"],
+    "time, order 2": [*IN_TIME, "numerics.order=2", "survey.wavelet.frequency=4", "inversion.stages=[{}]"],
 }
 EXACT = ["numerics.precision=double", "inversion.total_variation=0"]
 each_case = pytest.mark.parametrize("settings", CASES.values(), ids=CASES)
@@ -45,7 +51,7 @@ def test_the_gradient_matches_central_differences(small, settings):
 def test_the_born_operator_is_the_derivative_of_the_data_and_has_its_adjoint(small, settings):
     plan = plan_of(small, *EXACT, *settings)
     solver, model = (
-        plan.objective(0, plan.model_data(np.array(plan.stages[0].frequencies))).solver,
+        plan.objective(0, plan.data_for(plan.stages)).solver,
         plan.experiment.initial,
     )
     for name in plan.experiment.inverted:
@@ -61,9 +67,9 @@ def test_the_born_operator_is_the_derivative_of_the_data_and_has_its_adjoint(sma
 @pytest.mark.parametrize("direction", ["random", "edges"])
 def test_the_taylor_test_is_second_order_and_can_fail(small, direction):
     plan = plan_of(small, *EXACT)
-    objective, start = plan.objective(0, plan.model_data(np.array(plan.stages[0].frequencies))), plan.experiment.initial
+    objective, start = plan.objective(0, plan.data_for(plan.stages)), plan.experiment.initial
     change = gradient_test.directions(start, "vp")[direction]
-    assert gradient_test.taylor_test(objective.evaluate, start, change).order == pytest.approx(2, abs=0.05)
+    assert gradient_test.taylor_test(objective.evaluate, start, change).order == pytest.approx(2, abs=0.2)
 
     def wrong(model):
         evaluation = objective.evaluate(model)

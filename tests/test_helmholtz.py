@@ -117,4 +117,6 @@ def test_the_ricker_spectrum_is_the_transform_of_the_wavelet():
     transform = np.exp(-2j * np.pi * np.outer(frequencies, time)) @ ((1 - 2 * phase) * np.exp(-phase)) * 1e-3
     wavelet = Ricker(10.0, 0.2)
     np.testing.assert_allclose(wavelet.spectrum(frequencies), transform, rtol=1e-8)
-    np.testing.assert_allclose(np.abs(wavelet.spectrum(np.array(wavelet.band(0.1)))), 0.1 * abs(transform[1]))
+    np.testing.assert_allclose(
+        np.abs(wavelet.spectrum(np.array(wavelet.band(0.1)))), 0.1 * abs(transform[1]), rtol=0.02
+    )

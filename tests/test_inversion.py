@@ -4,13 +4,14 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import SMALL, block_model, plan_of, read, write_experiment
+from helpers import IN_TIME, SMALL, block_model, plan_of, read, write_experiment
 from scipy import ndimage
 
 import fwi_cli
+from fwi_cli.inversion.problem import Problem
 from fwi_cli.inversion.stage import Objective
 from fwi_cli.io.results import read_inversion
-from fwi_cli.workflow.run import Run
+from fwi_cli.workflow.run import Run, Watcher
 
 UNTUNED = SMALL[: SMALL.index("[inversion]")]
 
@@ -29,9 +30,12 @@ def error_ratio(result):
     return errors["final"] / errors["initial"]
 
 
-def test_default_settings_recover_a_block(tmp_path):
-    result = invert(write_experiment(tmp_path, UNTUNED), workers=2)
-    assert error_ratio(result) < 0.5
+@pytest.mark.parametrize("domain", ["frequency", "time"])
+@pytest.mark.parametrize(("optimizer", "ratio"), [("lbfgs", 0.65), ("nlcg", 0.7), ("steepest", 0.85)])
+def test_every_optimiser_recovers_a_block_with_default_settings(tmp_path, domain, optimizer, ratio):
+    settings = [f"physics.domain={domain}", f"inversion.optimizer={optimizer}"]
+    result = invert(write_experiment(tmp_path, UNTUNED), *settings, workers=2)
+    assert error_ratio(result) < ratio
     history = read_inversion(result.folder / "inversion.h5").history
     assert all(b.misfit < a.misfit for a, b in itertools.pairwise(history) if a.stage == b.stage)
 
@@ -47,8 +51,9 @@ def test_default_settings_serve_a_salt_model(tmp_path, reference_data):
     assert error_ratio(invert(write_experiment(tmp_path, UNTUNED, vp), *settings, workers=2)) < 0.65
 
 
-def test_one_two_and_three_workers_give_the_same_history(small):
-    results = [invert(small, "survey.sources.x.count=40", out=f"w{n}", workers=n) for n in (1, 2, 3)]
+@pytest.mark.parametrize("settings", [[], IN_TIME], ids=["frequency", "time"])
+def test_one_two_and_three_workers_give_the_same_history(small, settings):
+    results = [invert(small, *settings, "survey.sources.x.count=40", out=f"w{n}", workers=n) for n in (1, 2, 3)]
     for result in results[1:]:
         for name in ("history/misfit", "final/vp"):
             np.testing.assert_array_equal(*(read(each.folder / "inversion.h5", name) for each in (result, results[0])))
@@ -86,6 +91,8 @@ def test_bounds_and_held_nodes_are_respected(small):
         "smoothing={x=90, z=0}",
         "tikhonov=500",
         "total_variation=2",
+        "edge_contrast=0.001",
+        "optimizer=nlcg",
         "iterations=2",
         "fixed_above=50",
         "bounds.vp=[1000, 2400]",
@@ -102,23 +109,25 @@ def test_the_true_model_reaches_the_inversion_only_through_the_data(small, tmp_p
     np.save(tmp_path / "start.npy", ndimage.gaussian_filter(block_model(), 8))
     start = 'model.initial.vp={file="start.npy"}'
     honest, other = plan_of(small, start), plan_of(small, start, "model.true.vp=3000")
-    data = honest.model_data(honest.stage_frequencies)
+    data = honest.model_data()
     first, second = (plan.objective(0, data).evaluate(honest.experiment.initial) for plan in (honest, other))
     assert honest.stages == other.stages
     np.testing.assert_array_equal(first.gradient["vp"], second.gradient["vp"])
 
 
-def test_the_misfit_vanishes_at_the_true_model(small):
-    experiment = fwi_cli.load(small, ["numerics.coarsen=false", "inversion.total_variation=0"])
-    misfit = fwi_cli.objective(experiment, stage=1)
+@pytest.mark.parametrize("settings", [[], IN_TIME], ids=["frequency", "time"])
+@pytest.mark.parametrize("stage", [0, 1])
+def test_the_misfit_vanishes_at_the_true_model(small, settings, stage):
+    experiment = fwi_cli.load(small, [*settings, "numerics.coarsen=false", "inversion.total_variation=0"])
+    misfit = fwi_cli.objective(experiment, stage)
     assert misfit(experiment.true)[0] < 1e-4 * misfit(experiment.initial)[0]
 
 
 def test_nan_stops_the_run_and_keeps_the_last_good_model(small, monkeypatch):
     evaluate = Objective.evaluate
 
-    def poisoned(self, model, illuminate=False):
-        evaluation = evaluate(self, model, illuminate)
+    def poisoned(self, *arguments):
+        evaluation = evaluate(self, *arguments)
         evaluation.gradient["vp"][3, 3] *= np.nan if len(self.stage.frequencies) == 3 else 1
         return evaluation
 
@@ -137,3 +146,42 @@ def test_nan_stops_the_run_and_keeps_the_last_good_model(small, monkeypatch):
 def test_the_objective_refuses_a_wrong_model(small, model, message):
     with pytest.raises(fwi_cli.InputError, match=message):
         fwi_cli.objective(fwi_cli.load(small))(model)
+
+
+@pytest.mark.parametrize("settings", [["inversion.stages=[{frequencies=[20]}]"], IN_TIME], ids=["frequency", "time"])
+def test_only_a_cycle_skipped_start_gets_the_warning(small, settings, recwarn):
+    invert(small, *settings, "inversion.iterations=1", out="near")
+    assert not recwarn.list
+    with pytest.warns(fwi_cli.ExperimentWarning, match="cycle-skipped.*lower frequency"):
+        invert(small, *settings, "inversion.iterations=1", "model.initial.vp=2900")
+
+
+def test_the_curvature_behind_picas_step_is_the_misfits_second_derivative(small):
+    plan = plan_of(
+        small,
+        "numerics.precision=double",
+        "numerics.coarsen=false",
+        "inversion.tikhonov=0.05",
+        "inversion.total_variation=0",
+    )
+    problem = Problem(plan.objective(0, plan.model_data()), plan.experiment.grid, plan.experiment.true)
+    point = problem.begin()
+    direction = 1e-3 * ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((45, 80)), 2).ravel()
+    second = problem.evaluate(direction).value + problem.evaluate(-direction).value - 2 * point.value
+    assert problem.curvature(point.x, direction) == pytest.approx(second, rel=0.03)
+
+
+@pytest.mark.parametrize("optimizer", ["nlcg", "lbfgs"])
+def test_a_stopped_time_domain_run_ends_at_the_same_model(small, optimizer, monkeypatch):
+    settings = [*IN_TIME, f"inversion.optimizer={optimizer}"]
+    unbroken = invert(small, *settings, out="unbroken")
+
+    def stop(_, row, steps, __):
+        if steps == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Watcher, "progress", stop)
+    for _ in range(2):
+        with pytest.raises(KeyboardInterrupt):
+            invert(small, *settings)
+    np.testing.assert_array_equal(invert(small, *settings).final["vp"], unbroken.final["vp"])

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 from fwi_cli.inversion.line_search import strong_wolfe
-from fwi_cli.inversion.optimisers import lbfgs
+from fwi_cli.inversion.optimisers import conjugate_gradients, lbfgs, steepest
 from fwi_cli.inversion.problem import Point, Problem
 
 
@@ -61,3 +61,18 @@ def test_lbfgs_finds_scipys_bounded_minimum(upper):
         point, memory = found
     expected = optimize.minimize(rosenbrock, np.zeros(6), jac=True, bounds=[(-1, upper)] * 6, tol=1e-14).x
     np.testing.assert_allclose(point.x, expected, atol=1e-4)
+
+
+def test_conjugate_gradients_solve_a_quadratic_in_as_many_steps_as_it_has_unknowns():
+    weights, target = np.array([1.0, 3, 10, 30, 100]), np.full(5, 0.1)
+    problem = Toy(lambda x: (weights @ (x - target) ** 2 / 2, weights * (x - target)), 5)
+    problem.curvature = lambda _, direction: weights @ direction**2
+
+    def after_five(optimiser):
+        point, memory = problem.evaluate(np.zeros(5)), []
+        for _ in range(5):
+            point, memory = optimiser(problem, point, memory)
+        return np.abs(point.x - target).max()
+
+    assert after_five(conjugate_gradients) < 1e-9
+    assert after_five(steepest) > 0.01

@@ -20,7 +20,11 @@ RESULT = "runs/small/inversion.h5"
 
 def start(config):
     command = [*FWI, "invert", config.name, *LONG]
-    return subprocess.Popen(command, cwd=config.parent, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A shell's background jobs inherit an ignored Ctrl-C.
+    return subprocess.Popen(
+        command, cwd=config.parent, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **pipes
+    )
 
 
 def wait_for_iterations(process, count):

@@ -50,7 +50,7 @@ def layers(layout: Layout, axis: int, derivative: NDArray[np.float64], courant: 
         damping = courant * HEIGHT * np.clip(np.maximum(before, at - (count - cells)) / cells, 0, 1) ** POWER
         rows += [(1 - shift) / (1 + damping), -damping / (1 + damping)]
     table = np.stack(rows)
-    touched = np.convolve((table[1] != 0) | (table[3] != 0), np.ones(2 * len(derivative) - 1), "same") > 0
+    touched: Any = np.convolve((table[1] != 0) | (table[3] != 0), np.ones(2 * len(derivative) - 1), "same") > 0
     if axis:
         touched, table = touched.reshape(-1, lanes).any(axis=1), table.reshape(4, -1, lanes).swapaxes(0, 1)
     filters = aligned_empty((len(touched), 4, lanes), layout.dtype)
