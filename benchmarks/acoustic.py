@@ -40,7 +40,7 @@ if __name__ == "__main__":
         experiment.sampling.duration,
         1 / (SNAPSHOT_RATE * top),
     )
-    steps = timing.step_count(solver.time_step(model["vp"].max()), experiment.wavelet, experiment.sampling.times)
+    steps = timing.step_count(solver.time_step(model), experiment.wavelet, experiment.sampling.times)
     arrays = aligned_empty((3, solver.layout.size), np.float32)
     arrays[:] = 0
     runs = {

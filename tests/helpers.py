@@ -40,6 +40,19 @@ frequencies = [17.0, 25.0, 37.0]
 """
 
 
+DENSITY = [
+    'model.true.rho={kind="layers", layers=[{value=1700, gradient=2}, {top={z=200, dip=8}, value=2600}]}',
+    'model.initial.rho={kind="smoothed", sigma=80}',
+]
+Q = [
+    'model.true.q={kind="layers", layers=[{value=60}], bodies=[{shape="box", x=[250, 550], z=[100, 220], value=15}]}',
+    "model.initial.q=60",
+]
+GROUND = [
+    "grid.surface={x=[0, 300, 790], z=[65, 0, 92]}",
+    "survey.sources={x={start=33, stop=757, count=7}, depth=14}",
+    "survey.receivers={x={start=0, stop=790, count=35}, depth=0}",
+]
 IN_TIME = [
     "physics.domain=time",
     'survey.wavelet={kind="ricker", frequency=18}',

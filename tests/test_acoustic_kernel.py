@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from helpers import relative_error
-from scipy import ndimage
 
 from fwi_cli.compute.scratch import Scratch
 from fwi_cli.earth.grid import Grid
-from fwi_cli.physics.acoustic import absorbing, kernels, stencils
+from fwi_cli.physics.acoustic import absorbing, boxes, stencils
 from fwi_cli.physics.acoustic.layout import Layout, Taps
 from fwi_cli.physics.acoustic.propagator import Propagator
+from fwi_cli.physics.acoustic.schemes import UniformDensity, VariableDensity
 from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.timing import Clock
@@ -18,11 +18,10 @@ from fwi_cli.survey.wavelets import Ricker
 SOURCE, RECEIVERS = np.array([[13.0, 47.0]]), np.array([[0.0, 0.0], [25.0, 301.0], [25.0, 355.0], [170.0, 90.0]])
 
 
-def plain_leapfrog(mesh, vp, stencil, clock):
+def plain_leapfrog(physics, clock):
     """The pressure [step, z, x]."""
-    a, ratio = stencils.first_derivative(stencil), clock.step / mesh.spacing
-    centre = np.arange(len(a)) ** 2 @ a / (2 * np.arange(len(a)) @ a)
-    memory = {}
+    mesh, medium, memory = physics.layout.mesh, physics.medium, {}
+    ratio, density = clock.step / mesh.spacing, 1.0 if medium.density is None else medium.density
 
     def stretch(field, axis, shift):
         """(1/s − 1) field."""
@@ -34,49 +33,70 @@ def plain_leapfrog(mesh, vp, stencil, clock):
         memory[axis, shift] = (kept - damping * field) / (1 + damping)
         return memory[axis, shift]
 
-    derivatives = [sum(weight * np.eye(n, k=k) for k, weight in enumerate(a)) for n in mesh.shape]
-
     def along(matrix, field, axis):
         return field @ matrix.T if axis else matrix @ field
 
-    courant2 = ratio**2 * mesh.resampler(vp**-2.0) ** -1
+    def as_matrix(weights, first, axis):
+        """Weights of the nodes from `first` on, with the field odd about a free surface."""
+        count = mesh.shape[axis]
+        wide = sum(weight * np.eye(count, count + 5, 5 + first + k) for k, weight in enumerate(weights))
+        if axis == 0 and mesh.free_surface:
+            wide[:, 5:9] -= wide[:, 3::-1]
+        return wide[:, 5:]
+
+    def uniform_force(p, axis):
+        stencil = physics.stencil
+        a = stencils.first_derivative(stencil)
+        derivative, reach = as_matrix(a, 0, axis), np.arange(len(a))
+        slope = along(derivative, p, axis)
+        extra = stretch(slope, axis, reach**2 @ a / (2 * reach @ a))
+        plain = along(as_matrix([*stencil[:0:-1], *stencil], 1 - len(stencil), axis), p, axis)
+        return plain - along(derivative.T, extra, axis) - stretch(along(derivative.T, slope + extra, axis), axis, 0)
+
+    def variable_force(p, axis):
+        half = np.array(stencils.STAGGERED[8])
+        derivative = as_matrix([*-half[::-1], *half], -4, axis)
+        before = np.take(density, np.maximum(np.arange(mesh.shape[axis]) - 1, 0), axis)
+        flux = 2 / (density + before) * along(derivative, p, axis)
+        divergence = -along(derivative.T, flux + stretch(flux, axis, -0.5), axis)
+        return divergence + stretch(divergence, axis, 0)
+
+    force = uniform_force if medium.density is None else variable_force
     source = mesh.station_weights(SOURCE).toarray().reshape(mesh.shape)
     history = [np.zeros(mesh.shape)] * 2
     for strength in clock.source:
-        p, force = history[-1], strength * source
-        above = np.vstack([-p[3::-1], 0 * p[:1]]) * mesh.free_surface
-        for axis, derivative in enumerate(derivatives):
-            full = np.concatenate([stencil[:0:-1], stencil])
-            force = force + ndimage.correlate1d(np.vstack([above, p]), full, axis, mode="constant")[5:]
-            slope = along(derivative, p, axis)
-            extra = stretch(slope, axis, centre)
-            force = (
-                force - along(derivative.T, extra, axis) - stretch(along(derivative.T, slope + extra, axis), axis, 0)
-            )
-        history.append(2 * p - history[-2] + courant2 * force)
+        p = history[-1]
+        history.append(
+            2 * p
+            - history[-2]
+            + ratio**2 * density / medium.slowness2 * (strength * source + force(p, 0) + force(p, 1))
+        )
     return np.array(history[1:])
 
 
 @pytest.mark.parametrize(
-    "stencil", [*map(np.array, stencils.TAYLOR.values()), stencils.tuned_stencil()], ids=["2", "4", "8", "tuned"]
+    ("kind", "order", "spacing"),
+    [
+        (UniformDensity, 2, 10),
+        (UniformDensity, 4, 10),
+        (UniformDensity, 8, 10),
+        (UniformDensity, 8, 11),
+        (VariableDensity, 8, 10),
+    ],
 )
 @pytest.mark.parametrize("free", [False, True])
-def test_the_kernel_matches_its_twin(stencil, free):
-    vp = np.random.default_rng(0).uniform(1800, 2500, (18, 37))
-    mesh = Mesh(Grid(10.0, vp.shape), 10.0, (11, 10), free)
-    layout, clock = Layout(mesh, np.float64), Clock(0.002, Ricker(15.0, 0.09), np.linspace(0, 0.3, 31), np.float64)
-    propagator = Propagator(layout, stencil, Medium(mesh, {"vp": vp}), clock, 2500, Scratch())
-    with (
-        propagator.wave(propagator.firing(Taps(layout, SOURCE)), Taps(layout, RECEIVERS)) as wave,
-        propagator.fields(clock.count) as kept,
-    ):
+def test_the_kernel_matches_its_twin(kind, order, spacing, free):
+    vp, rho = np.random.default_rng(0).uniform(1800, 2500, (2, 18, 37))
+    mesh = Mesh(Grid(10.0, vp.shape), spacing, (11, 10), free)
+    layout, clock = Layout(mesh, np.float64), Clock(0.0016, Ricker(15.0, 0.09), np.linspace(0, 0.3, 31), np.float64)
+    physics = kind(layout, order, Medium(mesh, {"vp": vp} | ({"rho": rho} if kind is VariableDensity else {})))
+    propagator = Propagator(physics, clock, 2500, Scratch())
+    source, receivers = propagator.firing(Taps(layout, SOURCE)), Taps(layout, RECEIVERS)
+    with propagator.wave(source, receivers) as wave, propagator.fields(-(-clock.count // 3), 1) as kept:
         kept[:] = 0
-        wave.run(0, clock.count, kernels.KEEP, kept, 3)
-        traces, snapshots = (
-            wave.traces(),
-            wave.scale * np.array([layout.nodes(field) for field in kept[: -(-clock.count // 3)]]),
-        )
-    history = plain_leapfrog(mesh, vp, stencil, clock)
+        wave.run(0, clock.count, boxes.KEEP, kept, 3)
+        traces, snapshots = wave.traces(), wave.scale * np.array([layout.nodes(field) for field in kept[:, 0]])
+    history = plain_leapfrog(physics, clock)
     assert relative_error(snapshots, np.diff(history, 2, axis=0, prepend=0)[::3]) < 1e-10
     sampled = mesh.station_weights(RECEIVERS) @ history[:-1].reshape(clock.count, -1).T
     assert relative_error(traces, clock.resample(sampled.T).T) < 1e-10

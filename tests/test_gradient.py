@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import IN_TIME, plan_of
+from helpers import DENSITY, GROUND, IN_TIME, Q, plan_of
 
 import fwi_cli
 from fwi_cli.inversion import gradient_test
@@ -19,6 +19,35 @@ CASES = {
     "total variation": ["inversion.total_variation=1"],
     "moving spread": ['survey.receivers={offset={start=-300, stop=400, step=37}, z=15, outside="drop"}'],
     "edge contrast": ["inversion.total_variation=1", "inversion.edge_contrast=0.02"],
+    "damping": ["inversion.damping=4"],
+    "ground": [*GROUND, "inversion.total_variation=1", "inversion.tikhonov=100"],
+    "density": DENSITY,
+    "density, free surface, full grid": [*DENSITY, "physics.top=free", "numerics.coarsen=false"],
+    "density, held": [*DENSITY, 'inversion.parameters=["vp"]'],
+    "q": Q,
+    "q alone": [*Q, 'inversion.parameters=["q"]'],
+    "all three, dispersion, damping, ground": [
+        *DENSITY,
+        *Q,
+        *GROUND,
+        "physics.reference_frequency=30",
+        "inversion.damping=2",
+    ],
+    "time, damping, ground, Küpper": [
+        *IN_TIME,
+        *GROUND,
+        "inversion.damping=4",
+        'survey.wavelet={kind="kuepper", frequency=12}',
+    ],
+    "time, density": [*IN_TIME, *DENSITY],
+    "time, density, free surface": [*IN_TIME, *DENSITY, "physics.top=free", "inversion.stages=[{}]"],
+    "time, density, held": [
+        *IN_TIME,
+        *DENSITY,
+        'inversion.parameters=["vp"]',
+        "numerics.order=4",
+        "survey.wavelet.frequency=11",
+    ],
     "time": IN_TIME,
     "time, free surface": [*IN_TIME, "physics.top=free"],
     "time, full band": [*IN_TIME, "inversion.stages=[{}]"],

@@ -91,6 +91,9 @@ def test_bounds_and_held_nodes_are_respected(small):
         "smoothing={x=90, z=0}",
         "tikhonov=500",
         "total_variation=2",
+        "damping=5",
+        "wavenumber_limit=0.5",
+        "wavenumber_limit={x=0.2, z=0}",
         "edge_contrast=0.001",
         "optimizer=nlcg",
         "iterations=2",
@@ -164,7 +167,7 @@ def test_the_curvature_behind_picas_step_is_the_misfits_second_derivative(small)
         "inversion.tikhonov=0.05",
         "inversion.total_variation=0",
     )
-    problem = Problem(plan.objective(0, plan.model_data()), plan.experiment.grid, plan.experiment.true)
+    problem = Problem(plan.objective(0, plan.model_data()), plan.experiment.true)
     point = problem.begin()
     direction = 1e-3 * ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((45, 80)), 2).ravel()
     second = problem.evaluate(direction).value + problem.evaluate(-direction).value - 2 * point.value

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fwi_cli.cli import check, forward, init, invert, logs, model, spectrum
+from fwi_cli.cli import check, compare, forward, init, invert, logs, model, spectrum
 from fwi_cli.errors import InputError, RunError
 from fwi_cli.version import __version__
 
@@ -54,7 +54,16 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _command in (init.init, check.check, model.model, forward.forward, invert.invert, logs.logs, spectrum.spectrum):
+for _command in (
+    init.init,
+    check.check,
+    model.model,
+    forward.forward,
+    invert.invert,
+    logs.logs,
+    spectrum.spectrum,
+    compare.compare,
+):
     app.command()(_with_exit_status(_command))
 
 

@@ -26,10 +26,13 @@ def invert(
         _, summary = inverting.invert(run, restart)
     say(f"Done: {summary['iterations']} iterations in {summary['seconds']:.0f} s")
     for name, errors in summary["rms_error"].items():
-        say(f"RMS error of {name}: {errors['initial']:.1f} → {errors['final']:.1f} {UNITS[name]}")
+        say(f"RMS error of {name}: {errors['initial']:.1f} → {errors['final']:.1f} {UNITS[name]}".removesuffix(" 1"))
     if logs := summary.get("log_deviation_percent"):
         say(f"Log deviation: mean absolute {logs['mean_absolute']:.2f}%, worst {logs['worst']:.2f}%")
+    if errors := summary.get("statics_error"):
+        say(f"Worst statics error, ends left out: {1000 * errors['initial']:.1f} → {1000 * errors['final']:.1f} ms")
     for remark in summary["remarks"]:
         say(remark)
     tables = ", deviation.md, deviation.csv" if logs else ""
+    tables += ", statics.csv" if run.plan.experiment.config.report.statics else ""
     say(f"Wrote inversion.h5, summary.json{tables} and figures/ in {run.folder}")

@@ -1,10 +1,61 @@
 """The tables [grid] and [model]."""
 
+import itertools
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fwi_cli.config.base import Number, Positive, Table, forms
+from fwi_cli.config.base import NonNegative, Number, Positive, Table, forms
+
+Numbers = Annotated[list[Number], Field(min_length=2)]
+if TYPE_CHECKING:
+    Depths = float | list[float]
+else:
+    Depths = forms("a number or a list", number=Number, list=Numbers)
+
+
+class Curve(Table):
+    """A depth for each x: a level or a table, plus a dip, plus a sinusoid."""
+
+    x: Numbers | None = None
+    z: Depths | None = None
+    rounded: bool = False
+    dip: Annotated[float, Field(gt=-90, lt=90)] = 0.0
+    amplitude: Number | None = None
+    wavelength: Positive | None = None
+    phase: Number | None = None
+
+    def check(self, depths: Depths | None) -> Self:
+        if isinstance(depths, list) != bool(self.x) or (
+            self.x and isinstance(depths, list) and len(depths) != len(self.x)
+        ):
+            raise ValueError("a table needs a list of x and a list of as many depths")
+        for left, right in itertools.pairwise(self.x or ()):
+            if right <= left:
+                raise ValueError(f"x must rise, but {right:g} follows {left:g}")
+        if (self.amplitude is None) != (self.wavelength is None) or (self.phase is not None and not self.wavelength):
+            raise ValueError("a sinusoid needs both amplitude and wavelength")
+        if self.rounded and not self.x:
+            raise ValueError("rounded goes with lists of x and z")
+        return self
+
+
+class Surface(Curve):
+    unbuilt = ("file",)
+    z: Depths
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        return self.check(self.z)
+
+
+class Interface(Curve):
+    depth: Depths | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        self.require_one("z", "depth")
+        return self.check(self.depth if self.z is None else self.z)
 
 
 class Origin(Table):
@@ -14,48 +65,90 @@ class Origin(Table):
 
 
 class GridTable(Table):
-    unbuilt = ("surface",)
     spacing: Positive
     shape: Annotated[list[Annotated[int, Field(ge=2, le=10**15)]], Field(min_length=2, max_length=2)] | None = None
     origin: Origin = Origin()
+    surface: Surface | None = None
 
 
-class FromFile(Table):
+class Body(Table):
+    shape: Literal["box", "ellipse", "polygon"]
+    x: Numbers
+    z: Numbers
+    value: Positive | None = None
+    change: Number | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        self.require_one("value", "change")
+        if self.shape == "polygon":
+            if not len(self.x) == len(self.z) >= 3:
+                raise ValueError("a polygon needs as many x as z, and at least three")
+        elif not all(len(ends) == 2 and ends[0] < ends[1] for ends in (self.x, self.z)):
+            raise ValueError(f"x and z of a {self.shape} must each be [from, to], rising")
+        return self
+
+
+class Random(Table):
+    deviation: Positive
+    mean: Number = 0.0
+    length: NonNegative = 0.0
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+
+
+class Parts(Table):
+    """What can be added to a model of any form, in this order."""
+
+    bodies: list[Body] | None = None
+    random: Random | None = None
+    smooth: Positive | None = None
+
+
+class FromFile(Parts):
     file: str
-    units: Literal["m/s", "km/s", "ft/s"] | None = None
+    units: Literal["m/s", "km/s", "ft/s", "kg/m3", "g/cm3"] | None = None
     key: str | None = None
 
 
+if TYPE_CHECKING:
+    Top = float | Interface
+else:
+    Top = forms("a depth, or a table that describes an interface", number=Number, table=Interface)
+
+
 class LayerTable(Table):
-    top: Number | None = None
+    top: Top | None = None
     value: Positive
     gradient: Number = 0.0
 
 
-class Layers(Table):
+class Layers(Parts):
     kind: Literal["layers"]
     layers: Annotated[list[LayerTable], Field(min_length=1)]
 
     @model_validator(mode="after")
-    def _tops_descend(self) -> Self:
+    def _have_tops(self) -> Self:
         if any(layer.top is None for layer in self.layers[1:]):
             raise ValueError("every layer but the first needs a top")
-        tops = [layer.top for layer in self.layers if layer.top is not None]
-        if tops != sorted(set(tops)):
-            raise ValueError(f"the tops are {tops}; list the layers from the top down")
         return self
 
 
-class Gradient(Table):
+class Gradient(Parts):
     kind: Literal["gradient"]
     top: Positive
     bottom: Positive
 
 
-class Smoothed(Table):
+class Smoothed(Parts):
     kind: Literal["smoothed"]
-    sigma: Positive
+    sigma: Positive | None = None
+    length: Positive | None = None
     keep_above: Number | None = None
+
+    @model_validator(mode="after")
+    def _has_a_size(self) -> Self:
+        self.require_one("sigma", "length")
+        return self
 
 
 if TYPE_CHECKING:
@@ -72,8 +165,10 @@ else:
 
 
 class Parameters(Table):
-    unbuilt = ("vs", "rho", "q")
+    unbuilt = ("vs",)
     vp: Parameter | None = None
+    rho: Parameter | None = None
+    q: Parameter | None = None
 
     def given(self) -> dict[str, Parameter]:
         return {name: value for name, value in self if value is not None}

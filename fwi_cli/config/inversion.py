@@ -1,8 +1,8 @@
 """The table [inversion] and its stages."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from fwi_cli.config.base import Count, NonNegative, Number, Positive, Table, forms
 from fwi_cli.config.survey import Frequencies
@@ -18,8 +18,10 @@ Interval = Annotated[list[Positive], Field(min_length=2, max_length=2), AfterVal
 
 
 class Bounds(Table):
-    unbuilt = ("vs", "rho", "q")
+    unbuilt = ("vs",)
     vp: Interval | None = None
+    rho: Interval | None = None
+    q: Interval | None = None
 
 
 class Lengths(Table):
@@ -30,19 +32,22 @@ class Lengths(Table):
 if TYPE_CHECKING:
     Smoothing = float | Lengths
 else:
-    Smoothing = forms("a length, or { x, z }", number=NonNegative, table=Lengths)
+    Smoothing = forms("a number, or { x, z }", number=NonNegative, table=Lengths)
 
 
 class StageSettings(Table):
     """The keys that a stage may override. None leaves the choice to [inversion], and then to the program."""
 
     optimizer: Literal["lbfgs", "nlcg", "steepest"] | None = None
+    parameters: Annotated[list[Literal["vp", "rho", "q"]], Field(min_length=1)] | None = None
     iterations: Count | None = None
     bounds: Bounds | None = None
     fixed_above: Number | None = None
     offset_power: Annotated[float, Field(ge=0, le=4)] | None = None
     illumination: Annotated[float, Field(ge=0, le=4)] | None = None
     smoothing: Smoothing | None = None
+    wavenumber_limit: Smoothing | None = None
+    damping: NonNegative | None = None
     tikhonov: NonNegative | None = None
     total_variation: NonNegative | None = None
     edge_contrast: Positive | None = None
@@ -53,6 +58,33 @@ class StageTable(StageSettings):
     lowpass: Positive | None = None
 
 
+class Sequential(Table):
+    kind: Literal["sequential"]
+    start: Positive
+    stop: Positive
+    step: Positive
+
+
+class Efficient(Table):
+    kind: Literal["efficient"]
+    start: Positive
+    stop: Positive | None = None
+    half_offset: Positive | None = None
+    depth: Positive | None = None
+
+
+if TYPE_CHECKING:
+    Schedule = Sequential | Efficient
+else:
+    Schedule = forms('a table whose kind is "sequential" or "efficient"', sequential=Sequential, efficient=Efficient)
+
+
 class InversionTable(StageSettings):
-    unbuilt = ("schedule",)
+    schedule: Schedule | None = None
     stages: Annotated[list[StageTable], Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_plan(self) -> Self:
+        if self.schedule and self.stages:
+            raise ValueError("give a schedule or stages, not both")
+        return self

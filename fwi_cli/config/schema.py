@@ -31,6 +31,7 @@ class PhysicsTable(Table):
     equation: Literal["acoustic"] = "acoustic"
     domain: Literal["frequency", "time"] = "frequency"
     top: Literal["absorbing", "free"] = "absorbing"
+    reference_frequency: Positive | None = None
 
 
 class NumericsTable(Table):
@@ -52,8 +53,12 @@ class Published(Table):
     worst: NonNegative | None = None
 
 
+class StaticsTable(Table):
+    datum: Number
+
+
 class ReportTable(Table):
-    unbuilt = ("statics",)
+    statics: StaticsTable | None = None
     logs: LogsTable = LogsTable()
     published: Published | None = None
     frequencies: Annotated[list[Positive], Few] | None = None

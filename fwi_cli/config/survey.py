@@ -42,17 +42,24 @@ else:
     )
 
 
-class Sources(Table):
-    unbuilt = ("y", "depth")
+class Stations(Table):
+    unbuilt = ("y",)
+    z: Coordinate | None = None
+    depth: Coordinate | None = None
+
+    @model_validator(mode="after")
+    def _has_a_depth(self) -> Self:
+        self.require_one("z", "depth")
+        return self
+
+
+class Sources(Stations):
     x: Coordinate
-    z: Coordinate
 
 
-class Receivers(Table):
-    unbuilt = ("y", "depth")
+class Receivers(Stations):
     x: Coordinate | None = None
     offset: Coordinate | None = None
-    z: Coordinate
     outside: Literal["error", "drop"] = "error"
 
     @model_validator(mode="after")
@@ -68,6 +75,14 @@ class RickerTable(Table):
     amplitude: Positive = 1.0
 
 
+class KuepperTable(Table):
+    kind: Literal["kuepper"]
+    frequency: Positive
+    extrema: Annotated[int, Field(ge=2, le=20)] = 2
+    delay: NonNegative = 0.0
+    amplitude: Positive = 1.0
+
+
 class WaveletFile(Table):
     file: str
     interval: Positive | None = None
@@ -75,9 +90,14 @@ class WaveletFile(Table):
 
 if TYPE_CHECKING:
     Spreads = Receivers | list[Receivers]
-    WaveletTable = RickerTable | WaveletFile
+    WaveletTable = RickerTable | KuepperTable | WaveletFile
 else:
-    WaveletTable = forms('{ kind = "ricker", ... } or { file = "..." }', ricker=RickerTable, file=WaveletFile)
+    WaveletTable = forms(
+        '{ file = "..." }, or a table whose kind is "ricker" or "kuepper"',
+        ricker=RickerTable,
+        kuepper=KuepperTable,
+        file=WaveletFile,
+    )
     Spreads = forms("a table, or a list with a table for each shot", table=Receivers, list=list[Receivers])
 
 

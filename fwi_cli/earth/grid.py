@@ -1,6 +1,7 @@
 """The user's grid, and models on it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 Field = NDArray[np.float64]  # [z, x]
 Model = dict[str, Field]  # by parameter, in SI units
 
-UNITS = {"vp": "m/s"}
+UNITS = {"vp": "m/s", "rho": "kg/m3", "q": "1"}
 ON_NODE = 1e-6  # cells: positions closer than this differ by rounding alone
 
 
@@ -19,6 +20,7 @@ class Grid:
     spacing: float
     shape: tuple[int, int]
     origin: tuple[float, float] = (0.0, 0.0)
+    surface: tuple[float, ...] | None = None  # the ground's depth at each x, where it is not the first row
 
     @property
     def z(self) -> NDArray[np.float64]:
@@ -41,3 +43,40 @@ class Grid:
     def shallower_than(self, depth: float) -> NDArray[np.bool_]:
         """[z, x]: the nodes above `depth` (m)."""
         return np.broadcast_to((self.z < depth - ON_NODE * self.spacing)[:, None], self.shape)
+
+    def inner_columns(self, edge_share: float) -> NDArray[np.bool_]:
+        """[x]: all but that share of the width at each end."""
+        return np.abs(np.linspace(-0.5, 0.5, self.shape[1])) <= max(0.5 - edge_share + 1e-9, 0.51 / (self.shape[1] - 1))
+
+    @property
+    def ground(self) -> NDArray[np.float64]:
+        """[x]: its depth (m)."""
+        return np.array(self.surface) if self.surface else np.full(self.shape[1], self.origin[0], float)
+
+    def ground_at(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.interp(x, self.x, self.ground)
+
+    @cached_property
+    def sky(self) -> NDArray[np.bool_]:
+        """[z, x]: the nodes above the ground."""
+        return self.z[:, None] < self.ground - ON_NODE * self.spacing
+
+    @cached_property
+    def top_nodes(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The index of each column's first node in the ground."""
+        return self.sky.sum(axis=0), np.arange(self.shape[1])
+
+    def continued(self, field: Field) -> Field:
+        """With the sky replaced by the ground below it: under an absorbing top, the ground does not reflect."""
+        return np.where(self.sky, field[self.top_nodes], field) if self.surface else field
+
+    def continued_transposed(self, field: Field) -> Field:
+        if not self.surface:
+            return field
+        rock = np.where(self.sky, 0, field)
+        rock[self.top_nodes] += (field - rock).sum(axis=0)
+        return rock
+
+    def blanked(self, field: Field) -> Field:
+        """With NaN in the sky, as users get it."""
+        return np.where(self.sky, np.nan, field) if self.surface else field

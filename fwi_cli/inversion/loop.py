@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from fwi_cli.earth.grid import Grid, Model
+from fwi_cli.earth.grid import Model
 from fwi_cli.errors import warn
 from fwi_cli.inversion import cycle_skipping
 from fwi_cli.inversion.optimisers import OPTIMISERS, Memory
@@ -46,18 +46,16 @@ class State:
         return max(sum(row.stage == self.stage for row in self.history) - 1, 0)
 
 
-def advance(
-    state: State, stages: Sequence[Stage], grid: Grid, objective_of: Callable[[int], Objective]
-) -> Iterator[State]:
+def advance(state: State, stages: Sequence[Stage], objective_of: Callable[[int], Objective]) -> Iterator[State]:
     """Yield the state at each stage's start and after each iteration, until all stages are done."""
     origin = time.perf_counter() - (state.history[-1].seconds if state.history else 0.0)
     while state.stage < len(stages):
-        for state in _run_stage(state, objective_of(state.stage), grid, origin):  # noqa: B020
+        for state in _run_stage(state, objective_of(state.stage), origin):  # noqa: B020
             yield state
 
 
-def _run_stage(state: State, objective: Objective, grid: Grid, origin: float) -> Iterator[State]:
-    problem = Problem(objective, grid, state.underway.start if state.underway else state.model)
+def _run_stage(state: State, objective: Objective, origin: float) -> Iterator[State]:
+    problem = Problem(objective, state.underway.start if state.underway else state.model)
     problem.evaluations = state.history[-1].evaluations if state.history else 0
 
     def reached(underway: Underway, steps: int) -> State:

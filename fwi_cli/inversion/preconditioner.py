@@ -1,30 +1,43 @@
 """A first guess at the inverse Hessian: a scale for each node, around a smoother."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft, ndimage
 
-from fwi_cli.earth.grid import Field
+from fwi_cli.earth.grid import Field, Grid
 
 WATER_LEVEL = 1e-3  # of the mean illumination: bounds the gain of nodes in shadow
 EDGE_SCALE = 0.1  # an edge node stands for all that lies beyond it
 
 
-def node_scale(illumination: Field, power: float, wavelength: float) -> Field:
-    """One over the `illumination` to the `power`, averaged over a `wavelength` (cells); at most 1."""
+def node_scale(grid: Grid, illumination: Field, power: float, wavelength: float) -> Field:
+    """One over the `illumination`, averaged over a `wavelength` (cells).
+
+    Its variation from node to node counts to the `power`. Its mean counts in full, and scales parameters
+    against each other.
+    """
     smooth = ndimage.uniform_filter(illumination, max(round(wavelength), 1), mode="nearest").clip(min=0)
-    scale = (smooth / smooth.mean() + WATER_LEVEL) ** -power
-    for axis in range(scale.ndim):
-        scale.swapaxes(0, axis)[[0, -1]] *= EDGE_SCALE
-    return scale / scale.max()
+    scale = (smooth / smooth.mean() + WATER_LEVEL) ** -power / smooth.mean()
+    scale[grid.top_nodes] *= EDGE_SCALE
+    scale[-1] *= EDGE_SCALE
+    scale[:, [0, -1]] *= EDGE_SCALE
+    return scale
 
 
 class Smoother:
-    """A Gaussian of `sigma` (cells along each axis), applied by cosine transform, which keeps it symmetric."""
+    """A filter by cosine transform, which keeps it symmetric.
 
-    def __init__(self, shape: tuple[int, ...], sigma: tuple[float, ...]) -> None:
+    It is a Gaussian of `sigma` (cells along each axis), times a low-pass that falls from 1 to 0 between half of
+    an ellipse of wavenumbers and that ellipse, whose axes are `limits` (radians a cell; 0 for none).
+    """
+
+    def __init__(self, shape: tuple[int, ...], sigma: Sequence[float], limits: Sequence[float]) -> None:
         wavenumbers = np.ix_(*(np.pi * np.arange(count) / count for count in shape))
         exponent = sum((k * width) ** 2 for k, width in zip(wavenumbers, sigma, strict=True))
-        self._response = np.exp(-0.5 * exponent).astype(np.float32) if any(sigma) else None
+        radius = np.sqrt(sum((k / limit) ** 2 for k, limit in zip(wavenumbers, limits, strict=True) if limit))
+        response = np.exp(-0.5 * exponent) * np.sin(np.pi * np.clip(radius, 0.5, 1)) ** 2
+        self._response = response.astype(np.float32) if any(sigma) or any(limits) else None
 
     def __call__(self, field: Field) -> Field:
         if self._response is None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.earth.grid import Grid, Model
+from fwi_cli.earth.grid import Model
 from fwi_cli.errors import RunError
 from fwi_cli.inversion.preconditioner import Smoother, node_scale
 from fwi_cli.inversion.stage import Objective
@@ -30,17 +30,20 @@ class Problem:
     So parameters stay positive and share one scale, and a node with x = 0 keeps its value exactly.
     """
 
-    def __init__(self, objective: Objective, grid: Grid, start: Model) -> None:
-        stage = objective.stage
+    def __init__(self, objective: Objective, start: Model) -> None:
+        stage, grid = objective.stage, objective.grid
         self.objective, self._grid, self._start = objective, grid, start
         self._names = list(stage.bounds)
-        held = grid.shallower_than(-np.inf if stage.fixed_above is None else stage.fixed_above)
+        held = grid.sky | grid.shallower_than(-np.inf if stage.fixed_above is None else stage.fixed_above)
         self._movable = self._join(dict.fromkeys(self._names, ~held))
         self.lower, self.upper = (
             self._movable * self._join({name: np.log(stage.bounds[name][side] / start[name]) for name in self._names})
             for side in (0, 1)
         )
-        self._smooth = Smoother(grid.shape, tuple(sigma / grid.spacing for sigma in stage.smoothing))
+        slowest = float(start["vp"].min())
+        resolved = 4 * np.pi * objective.frequency * grid.spacing / slowest  # by a reflection, in radians a cell
+        limits = [limit * resolved for limit in stage.wavenumber_limit or (0, 0)]
+        self._smooth = Smoother(grid.shape, [sigma / grid.spacing for sigma in stage.smoothing], limits)
         self.scale = np.ones(0)  # the root of the preconditioner's diagonal: set by `begin`, or restored
         self.evaluations = 0
         # The last evaluation's x and data, which `curvature` would otherwise model again.
@@ -53,7 +56,9 @@ class Problem:
         return dict(zip(self._names, vector.reshape(-1, *self._grid.shape), strict=True))
 
     def model(self, x: Vector) -> Model:
-        return self._start | {name: self._start[name] * np.exp(part) for name, part in self._split(x).items()}
+        return self._start | {
+            name: self._grid.continued(self._start[name] * np.exp(part)) for name, part in self._split(x).items()
+        }
 
     def _point(self, x: Vector, model: Model, evaluation: Evaluation) -> Point:
         self.evaluations, self._modelled_at = self.evaluations + 1, x
@@ -70,10 +75,13 @@ class Problem:
             raise RunError("the misfit or its gradient is not a number; the last good model is kept")
         wavelength = float(model["vp"].mean()) / self.objective.frequency / self._grid.spacing
         scales = {
-            name: node_scale(evaluation.illumination[name] * model[name] ** 2, stage.illumination, wavelength)
+            name: node_scale(
+                self._grid, evaluation.illumination[name] * model[name] ** 2, stage.illumination, wavelength
+            )
             for name in self._names
         }
-        self.scale = self._movable * np.sqrt(self._join(scales))
+        scale = self._movable * np.sqrt(self._join(scales))
+        self.scale = scale / scale.max()
         return point
 
     def evaluate(self, x: Vector) -> Point:

@@ -1,19 +1,27 @@
 """Penalties on a model's roughness. Each takes the logarithm of a parameter, so they have no units."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fwi_cli.earth.grid import Field
 
 ROUNDING = 0.005  # total variation is quadratic for relative steps below this
 
+Links = list[NDArray[np.bool_]]
 
-def _differences(field: Field) -> list[Field]:
-    """The step to the next node along each axis; zero at the far edge."""
-    steps = [np.zeros_like(field) for _ in range(field.ndim)]
-    for axis, step in enumerate(steps):
-        along = field.swapaxes(0, axis)
-        np.subtract(along[1:], along[:-1], out=step.swapaxes(0, axis)[:-1])
-    return steps
+
+def links(sky: NDArray[np.bool_]) -> Links:
+    """For each axis: the nodes that are in the ground, and whose next node is too."""
+    inside = [
+        np.arange(count).reshape([-1 if other == axis else 1 for other in range(sky.ndim)]) < count - 1
+        for axis, count in enumerate(sky.shape)
+    ]
+    return [has_next & ~sky & ~np.roll(sky, -1, axis) for axis, has_next in enumerate(inside)]
+
+
+def _differences(field: Field, linked: Links) -> list[Field]:
+    """The step to the next node along each axis."""
+    return [(np.roll(field, -1, axis) - field) * link for axis, link in enumerate(linked)]
 
 
 def _differences_transposed(steps: list[Field]) -> Field:
@@ -24,20 +32,20 @@ def _differences_transposed(steps: list[Field]) -> Field:
     return field
 
 
-def tikhonov(update: Field) -> tuple[float, Field]:
+def tikhonov(update: Field, linked: Links) -> tuple[float, Field]:
     """Half the mean squared step between neighbours, and its gradient."""
-    steps = _differences(update)
+    steps = _differences(update, linked)
     value = sum(np.vdot(step, step) for step in steps)
     return 0.5 * float(value) / update.size, _differences_transposed(steps) / update.size
 
 
-def total_variation(field: Field, contrast: float | None) -> tuple[float, Field]:
+def total_variation(field: Field, linked: Links, contrast: float | None) -> tuple[float, Field]:
     """The mean size of the step between neighbours, and its gradient.
 
     With a `contrast`, larger steps than that count by their logarithm. One jump is then cheaper than a ramp,
     and strong interfaces keep their height.
     """
-    steps = _differences(field)
+    steps = _differences(field, linked)
     size = np.sqrt(sum(step * step for step in steps) + ROUNDING**2)
     cost, slope = size - ROUNDING, 1 / (size * field.size)
     if contrast:

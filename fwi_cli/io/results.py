@@ -35,9 +35,11 @@ def _add_models(file: h5py.File, grid: Grid, **models: Model) -> None:
     file.attrs["spacing"] = grid.spacing
     hdf5.add_axis(file, "z", grid.z, "m")
     hdf5.add_axis(file, "x", grid.x, "m")
+    if grid.surface:
+        hdf5.add_dataset(file, "surface", grid.surface, "m", "x")
     for group, model in models.items():
         for name, field in model.items():
-            hdf5.add_dataset(file, f"{group}/{name}", field, UNITS[name], "z", "x")
+            hdf5.add_dataset(file, f"{group}/{name}", grid.blanked(field), UNITS[name], "z", "x")
 
 
 def write_models(path: Path, stamp: hdf5.Stamp, grid: Grid, true: Model, initial: Model) -> None:
@@ -53,7 +55,7 @@ def write_inversion(path: Path, result: Inversion) -> None:
         _add_models(file, result.grid, true=result.true, initial=result.initial, final=result.final)
         hdf5.add_axis(file, "iteration", list(result.iterates), "1")
         for name in next(iter(result.iterates.values())):
-            stack = np.array([model[name] for model in result.iterates.values()], np.float32)
+            stack = np.array([result.grid.blanked(model[name]) for model in result.iterates.values()], np.float32)
             hdf5.add_dataset(file, f"iterates/{name}", stack, UNITS[name], "iteration", "z", "x")
         columns = dict(zip(Row._fields, zip(*result.history, strict=True), strict=True))
         hdf5.add_axis(file, "history/iteration", columns["iteration"], "1")
@@ -63,14 +65,16 @@ def write_inversion(path: Path, result: Inversion) -> None:
 
 def read_inversion(path: Path) -> Inversion:
     with hdf5.opening(path, "inversion") as file:
-        true, initial, final, stacks = (
-            {name: dataset[()] for name, dataset in file.get(group, {}).items()}
-            for group in ("true", "initial", "final", "iterates")
+        z, x, surface = file["z"][()], file["x"][()], tuple(np.array(file.get("surface", ())).tolist()) or None
+        grid = Grid(float(file.attrs["spacing"]), (len(z), len(x)), (float(z[0]), float(x[0])), surface)
+        true, initial, final = (
+            {name: grid.continued(dataset[()]) for name, dataset in file.get(group, {}).items()}
+            for group in ("true", "initial", "final")
         )
-        z, x = file["z"][()], file["x"][()]
+        stacks = {name: dataset[()] for name, dataset in file["iterates"].items()}
         return Inversion(
             stamp=hdf5.stamp_of(file),
-            grid=Grid(float(file.attrs["spacing"]), (len(z), len(x)), (float(z[0]), float(x[0]))),
+            grid=grid,
             true=true,
             initial=initial,
             final=final,

@@ -4,7 +4,7 @@ import itertools
 import math
 
 
-def fields_needed(snapshots: int, segments: int, state_fields: int) -> int:
+def fields_needed(snapshots: int, state_fields: int, segments: int) -> int:
     """One segment's snapshots, and a checkpoint before each segment but the first and the last."""
     return math.ceil(snapshots / segments) + state_fields * max(segments - 2, 0)
 
@@ -12,7 +12,7 @@ def fields_needed(snapshots: int, segments: int, state_fields: int) -> int:
 def fewest_segments(snapshots: int, state_fields: int, room: float) -> int:
     """The fewest segments that fit in `room` fields; if none do, those that need the least."""
     choices = range(1, math.isqrt(snapshots) + 2)
-    return min(choices, key=lambda count: max(fields_needed(snapshots, count, state_fields), room))
+    return min(choices, key=lambda count: max(fields_needed(snapshots, state_fields, count), room))
 
 
 def split_steps(count: int, every: int, segments: int) -> list[tuple[int, int]]:

@@ -1,33 +1,65 @@
 """A model on a solver's mesh."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from fwi_cli.earth.grid import Field, Model
+from fwi_cli.earth.resample import Resampler
 from fwi_cli.physics.mesh import Mesh
+
+REFERENCE_DENSITY = 2000.0  # kg/m³: solvers work in this unit, so that their numbers stay near 1
 
 
 class Medium:
-    """Resampling acts on 1/v², in which the wave equation is linear.
+    """The mesh holds 1/v², in which the wave equation is linear, and the logarithms of density and Q.
 
-    Beside a strong contrast the filter overshoots; a `ceiling` (m/s) cuts that off.
+    Changes and gradients on the mesh are those of these three, under the parameters' names. Beside a strong
+    contrast resampling overshoots; a `ceiling` (m/s) cuts that off. `sharpening` is that of `Mesh.resampler`, for
+    density: it makes up for the averaging between nodes, which weakens reflections.
     """
 
-    def __init__(self, mesh: Mesh, model: Model, ceiling: float | None = None) -> None:
-        self._mesh, self._vp = mesh, model["vp"]
-        self.slowness2 = mesh.resampler(1 / (self._vp * self._vp))
+    def __init__(self, mesh: Mesh, model: Model, ceiling: float | None = None, sharpening: float = 0.0) -> None:
+        self._mesh, self._model, self._sharpening = mesh, model, sharpening
+        self.slowness2 = self._resampler("vp")(1 / (model["vp"] * model["vp"]))
         self._uncut: np.ndarray | bool = True
         if ceiling:
             self._uncut = self.slowness2 > ceiling**-2
             self.slowness2 = np.maximum(self.slowness2, ceiling**-2)
+        self.density = self._positive("rho", REFERENCE_DENSITY)
+        self.q = self._positive("q", 1.0)
 
-    def change(self, change: Model) -> Field:
-        """The change of 1/v² on the mesh, for a small change of the model."""
-        return self._uncut * self._mesh.resampler(self.chain() * change["vp"])
+    def _resampler(self, name: str) -> Resampler:
+        return self._mesh.resampler(self._sharpening if name == "rho" else 0.0)
 
-    def gradient(self, by_slowness2: Field) -> Model:
+    def _positive(self, name: str, unit: float) -> Field | None:
+        return np.exp(self._resampler(name)(np.log(self._model[name] / unit))) if name in self._model else None
+
+    def _chain(self, name: str) -> Field:
+        field = self._model[name]
+        return -2 / (field * field * field) if name == "vp" else 1 / field
+
+    def change(self, change: Model) -> Model:
+        """The change on the mesh, for a small change of the model."""
+        on_mesh = {name: self._resampler(name)(self._chain(name) * field) for name, field in change.items()}
+        return {name: self._uncut * field if name == "vp" else field for name, field in on_mesh.items()}
+
+    def largest(self, change: Model) -> float:
+        """The largest relative size of a change on the mesh, or 1 if there is none."""
+        return (
+            max(float(np.abs(field / (self.slowness2 if name == "vp" else 1)).max()) for name, field in change.items())
+            or 1.0
+        )
+
+    def gradient(self, on_mesh: Model) -> Model:
         """The transpose of `change`."""
-        return {"vp": self.chain() * self._mesh.resampler.transposed(self._uncut * by_slowness2)}
+        return {
+            name: self._chain(name) * self._resampler(name).transposed(self._uncut * field if name == "vp" else field)
+            for name, field in on_mesh.items()
+        }
 
-    def chain(self) -> Field:
-        """d(1/v²) / dv on the user's grid."""
-        return -2 / (self._vp * self._vp * self._vp)
+    def illumination(self, energy: Field, names: Collection[str]) -> Model:
+        """The pseudo-Hessian's diagonal for the incident `energy` on the mesh: that times each scattering strength."""
+        model, energy = self._model, self._mesh.on_user_grid(energy)
+        relative = {"vp": 2.0, "rho": 1.0, "q": 1 / model.get("q", 1.0)}  # of ω²/v², for a change of the logarithm
+        return {name: energy * (relative[name] / (model["vp"] ** 2 * model[name])) ** 2 for name in names}

@@ -1,8 +1,7 @@
 """The grid that a solver runs on: the user's, perhaps coarsened, with a margin and absorbing layers around it."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ class Mesh:
     spacing: float
     absorbing: tuple[int, int]  # cells in the layers that end each axis
     free_surface: bool
+    _resamplers: dict[float, Resampler] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def inner_shape(self) -> tuple[int, int]:
@@ -49,21 +49,35 @@ class Mesh:
     def nodes(self) -> int:
         return math.prod(self.shape)
 
-    @cached_property
-    def resampler(self) -> Resampler:
-        """From the user's grid to this one. The absorbing layers repeat the margin's last node."""
+    @property
+    def coarsened(self) -> bool:
+        return self.spacing > self.grid.spacing
+
+    def resampler(self, sharpening: float = 0.0) -> Resampler:
+        """From the user's grid to this one, less `sharpening` times the second difference along each axis.
+
+        The absorbing layers repeat the margin's last node.
+        """
+        if sharpening not in self._resamplers:
+            self._resamplers[sharpening] = self._make_resampler(sharpening)
+        return self._resamplers[sharpening]
+
+    def _make_resampler(self, sharpening: float) -> Resampler:
         ratio = self.spacing / self.grid.spacing
         matrices = []
         for axis in (0, 1):
             nodes = np.arange(self.shape[axis]) - self.origin[axis]
             targets = ratio * np.clip(nodes, 1 - STATION_RADIUS, self.inner_shape[axis] + STATION_RADIUS - 2)
-            matrices.append(lanczos_matrix(targets, self.grid.shape[axis], ratio))
+            before, at, after = (
+                lanczos_matrix(targets + shift, self.grid.shape[axis], ratio) for shift in (-ratio, 0, ratio)
+            )
+            matrices.append(at - sharpening * (before - 2 * at + after) if sharpening else at)
         return Resampler(*matrices)
 
-    def on_user_grid(self, field: NDArray[Any]) -> Field:
+    def on_user_grid(self, values: NDArray[Any]) -> Field:
         """Interpolate a field of this mesh linearly; for pictures and preconditioners."""
         ratio = self.grid.spacing / self.spacing
-        return ndimage.affine_transform(field, [ratio, ratio], self.origin, self.grid.shape, order=1, mode="constant")
+        return ndimage.affine_transform(values, [ratio, ratio], self.origin, self.grid.shape, order=1, mode="constant")
 
     def station_stencils(self, positions: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Nodes and weights [station, axis, 8] of a windowed sinc, which samples a field and spreads a source."""

@@ -51,7 +51,9 @@ def draw_section(ax: Axes, grid: Grid, field: NDArray[Any], label: str, **colour
     extent = (grid.x[0] - half, grid.x[-1] + half, grid.z[-1] + half, grid.z[0] - half)
     ax.set_title(label, loc="left", fontsize=10)
     ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
-    return ax.imshow(field, extent=extent, aspect="auto", **colours)
+    if grid.surface:
+        ax.plot(grid.x, grid.ground, color="black", linewidth=0.6)
+    return ax.imshow(grid.blanked(field), extent=extent, aspect="auto", **colours)
 
 
 def signed_colours(values: NDArray[Any], percentile: float = 99.0) -> dict[str, Any]:

@@ -8,17 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from fwi_cli.earth.grid import Field, Grid
+from fwi_cli.earth.grid import ON_NODE, Field, Grid
 from fwi_cli.errors import InputError
+from fwi_cli.report import tables
 
 COLUMNS = ("x", "z", "true", "initial", "final", "deviation_percent")
 WORST_POINT_FACTOR = 10  # a single point of a checked table may differ by this many tolerances
 
 
 def sample_logs(grid: Grid, x: NDArray[np.float64], z: NDArray[np.float64], field: Field) -> NDArray[np.float64]:
-    """[log, depth] at the positions `x` and depths `z` (m); linear between nodes."""
+    """[log, depth] at the positions `x` and depths `z` (m); linear between nodes, NaN above the ground."""
     cells = grid.in_cells(np.stack(np.meshgrid(z, x), axis=-1)).transpose(2, 0, 1)
-    return ndimage.map_coordinates(field, cells, order=1, mode="nearest")
+    values = ndimage.map_coordinates(grid.continued(field), cells, order=1, mode="nearest")
+    return np.where(z < grid.ground_at(x)[:, None] - ON_NODE * grid.spacing, np.nan, values)
 
 
 @dataclass(frozen=True)
@@ -48,28 +50,25 @@ class Logs:
 
     @property
     def mean_absolute(self) -> float:
-        return float(np.abs(self.deviation).mean())
+        return float(np.nanmean(np.abs(self.deviation)))
 
     @property
     def worst(self) -> float:
-        return float(np.abs(self.deviation).max())
+        return float(np.nanmax(np.abs(self.deviation)))
+
+    @property
+    def signed_means(self) -> list[float]:
+        return np.nanmean(self.deviation, axis=1).tolist()
 
     def rows(self) -> NDArray[np.float64]:
-        """[point, COLUMNS]."""
+        """[point, COLUMNS], below the ground."""
         columns = np.broadcast_arrays(self.x[:, None], self.z, self.true, self.initial, self.final, self.deviation)
-        return np.stack(columns, axis=-1).reshape(-1, len(COLUMNS))
+        return np.stack(columns, axis=-1)[~np.isnan(self.true)]
 
 
 def as_csv(logs: Logs) -> str:
     lines = [f"{x:.12g},{z:.12g},{a:.7g},{b:.7g},{c:.7g},{d:.4f}" for x, z, a, b, c, d in logs.rows()]
     return "\n".join([",".join(COLUMNS), *lines, ""])
-
-
-def _markdown_table(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [[cell.rjust(width) for cell, width in zip(row, widths, strict=True)] for row in rows]
-    lines.insert(1, ["-" * (width - 1) + ":" for width in widths])
-    return ["| " + " | ".join(line) + " |" for line in lines]
 
 
 def as_markdown(logs: Logs, reference: Reference | None, remarks: list[str]) -> str:
@@ -80,9 +79,10 @@ def as_markdown(logs: Logs, reference: Reference | None, remarks: list[str]) -> 
             (f"{true:.0f}", f"{final:.0f}", f"{percent:z.2f}") for true, final, percent in zip(*columns, strict=True)
         ]
         table.append([f"{depth:.10g}", *(cell for log in cells for cell in log)])
+    table = [["" if cell == "nan" else cell for cell in row] for row in table]
 
     labels = ["Mean absolute", "Worst", *(f"Signed mean at x = {x:.10g} m" for x in logs.x)]
-    results: dict[str, list] = {"This run": [logs.mean_absolute, logs.worst, *logs.deviation.mean(axis=1)]}
+    results: dict[str, list] = {"This run": [logs.mean_absolute, logs.worst, *logs.signed_means]}
     if reference:
         signed: list = reference.signed_means or [None] * len(logs.x)
         results[reference.name.replace("|", "\\|")] = [reference.mean_absolute, reference.worst, *signed]
@@ -91,7 +91,7 @@ def as_markdown(logs: Logs, reference: Reference | None, remarks: list[str]) -> 
         for label, *values in zip(labels, *results.values(), strict=True)
     ]
     notes = ["Velocities are in m/s. In a signed mean, errors cancel.", *remarks]
-    return "\n".join([*_markdown_table(table), "", *_markdown_table(statistics), "", *notes, ""])
+    return "\n".join([*tables.markdown(table), "", *tables.markdown(statistics), "", *notes, ""])
 
 
 def parse_csv(text: str) -> NDArray[np.float64]:

@@ -85,3 +85,26 @@ def schedule(stages: Sequence[Sequence[float]]) -> Figure:
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.grid(alpha=0.3)
     return figure
+
+
+def gaps(ranges: NDArray[np.float64]) -> list[tuple[float, float]]:
+    """What lies between ascending `ranges` [frequency, (low, high)] of wavenumbers that do not meet."""
+    return [
+        (top, bottom) for top, bottom in zip(ranges[:-1, 1], ranges[1:, 0], strict=True) if bottom > top * (1 + 1e-6)
+    ]
+
+
+def wavenumbers(ranges: NDArray[np.float64], velocity: float, half_offset: float, depth: float) -> Figure:
+    """`ranges` [frequency, (low, high)] (cycles/m) are what each frequency resolves at `velocity` (m/s)."""
+    figure, (ax,) = canvas.panels(1, 1, 4.2)
+    frequencies = ranges[:, 1] * velocity / 2
+    for slope in ranges[0] / frequencies[0]:
+        ax.axline((0, 0), slope=1000 * slope, color="grey", linewidth=0.6)
+    ax.vlines(frequencies, *(1000 * ranges.T), linewidth=3 if len(ranges) < 30 else 1, label="covered")
+    for index, (low, high) in enumerate(gaps(ranges)):
+        ax.axhspan(1000 * low, 1000 * high, color="tab:red", alpha=0.3, linewidth=0, label=None if index else "gap")
+    ax.set(xlabel="Frequency (Hz)", ylabel="Vertical wavenumber (cycles/km)", xlim=(0, None), ylim=(0, None))
+    ax.set_title(f"Half offset {half_offset:.4g} m, depth {depth:.4g} m, {velocity:.0f} m/s", loc="left", fontsize=10)
+    ax.grid(alpha=0.3)
+    ax.legend(loc="upper left")
+    return figure

@@ -13,6 +13,11 @@ from fwi_cli.report import canvas
 from fwi_cli.survey.geometry import Geometry
 
 MOST_STAGE_LABELS = 16
+EDGE_SHARE = 0.1  # of the width at each end, which the inner error leaves out
+
+
+def _labelled(text: str, name: str) -> str:
+    return f"{text} ({UNITS[name]})".removesuffix(" (1)")
 
 
 def models(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry | None = None) -> Figure:
@@ -28,14 +33,14 @@ def models(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry |
             canvas.draw_stations(ax, geometry)
     stacked = axes[0].get_subplotspec().get_geometry()[1] == 1  # type: ignore[union-attr]
     served = len(fields) if stacked or "Final" not in fields else 2
-    figure.colorbar(image, ax=axes[:served], label=f"{name} ({UNITS[name]})", aspect=12 * served, pad=0.015)
+    figure.colorbar(image, ax=axes[:served], label=_labelled(name, name), aspect=12 * served, pad=0.015)
     if "Final" in fields:
         # The same span as the models' scale, so that errors are not magnified.
         colours: dict[str, Any] = {"cmap": canvas.SIGNED_COLOURS, "vmin": (low - high) / 2, "vmax": (high - low) / 2}
         difference = fields["Final"] - fields[compared]
         image = canvas.draw_section(axes[-1], grid, difference, f"Final − {compared.lower()}", **colours)
         bar_axes = axes[served:]
-        figure.colorbar(image, ax=bar_axes, label=f"Difference ({UNITS[name]})", aspect=12 * len(bar_axes), pad=0.015)
+        figure.colorbar(image, ax=bar_axes, label=_labelled("Difference", name), aspect=12 * len(bar_axes), pad=0.015)
     if geometry:
         axes[0].legend(loc="lower left", fontsize=8, ncols=2)
     return figure
@@ -51,6 +56,21 @@ def logs(x: NDArray[np.float64], z: NDArray[np.float64], profiles: dict[str, Fie
         ax.set(xlabel="vp (m/s)", title=f"x = {x[i]:.10g} m", ylim=(z[-1], z[0]))
         ax.grid(alpha=0.3)
     axes[0].set_ylabel("Depth (m)")
+    axes[0].legend()
+    return figure
+
+
+def error_against_depth(grid: Grid, name: str, true: Field, initial: Field, final: Field) -> Figure:
+    """The RMS error of each row, over the whole width and without the edges."""
+    figure, axes = canvas.panels(1, 2, 4.6, 7.0, sharex=True, sharey=True)
+    widths = {"Whole width": grid.inner_columns(0), f"Inner {1 - 2 * EDGE_SHARE:.0%}": grid.inner_columns(EDGE_SHARE)}
+    for ax, (title, columns) in zip(axes, widths.items(), strict=True):
+        for label, field, style in zip(("initial", "final"), (initial, final), canvas.LINE_STYLES[1:], strict=True):
+            squares = np.ma.masked_array((field - true) ** 2, grid.sky)[:, columns]
+            ax.plot(np.sqrt(squares.mean(axis=1)), grid.z, label=label, **style)
+        ax.set(xlabel=_labelled(f"RMS error of {name}", name), title=title, ylim=grid.z[[-1, 0]])
+        ax.grid(alpha=0.3)
+    axes[0].set(ylabel="Depth (m)", xlim=(0, None))
     axes[0].legend()
     return figure
 

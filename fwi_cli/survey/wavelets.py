@@ -101,6 +101,23 @@ class Sampled(Wavelet):
         return 0.5 / self.interval
 
 
+@dataclass(frozen=True, eq=False)
+class Kuepper(Sampled):
+    """Küpper's (1958) sin(nπt/T) − n/(n+2) sin((n+2)πt/T) for 0 < t < T, whose spectrum peaks at `frequency` (Hz)."""
+
+    frequency: float = 0.0
+
+    @classmethod
+    def make(cls, frequency: float, extrema: int, delay: float, amplitude: float) -> "Kuepper":
+        angles = np.linspace(0, np.pi, 64 * extrema + 1)
+        values = np.sin(extrema * angles) - extrema / (extrema + 2) * np.sin((extrema + 2) * angles)
+        peak = np.abs(fft.rfft(values, 2**20)).argmax() / 2**20  # in cycles a sample
+        return cls(amplitude * values / np.abs(values).max(), float(peak / frequency), delay, frequency)
+
+    def highest(self) -> float:
+        return 16 * self.frequency
+
+
 def lowpass_response(frequencies: NDArray[Any], cutoff: float) -> NDArray[np.complex128]:
     """A Butterworth filter. It is causal, so filtering a record that is cut off equals filtering the source."""
     poles = 1j * np.exp(1j * np.pi * (np.arange(LOWPASS_POLES) + 0.5) / LOWPASS_POLES)

@@ -65,4 +65,4 @@ def invert(
         inverting.check_invertible(run.plan)
         with run.writing():
             result, summary = inverting.invert(run, restart)
-    return Result(result.final, summary, run.folder)
+    return Result({name: result.grid.blanked(field) for name, field in result.final.items()}, summary, run.folder)

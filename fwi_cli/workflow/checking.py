@@ -6,6 +6,7 @@ from dataclasses import replace
 from fwi_cli.compute.memory import format_bytes
 from fwi_cli.compute.workers import single_threaded_blas
 from fwi_cli.inversion import gradient_test
+from fwi_cli.report import tables
 from fwi_cli.workflow.plan import Plan
 from fwi_cli.workflow.planning import make_plan
 
@@ -16,7 +17,8 @@ def describe(plan: Plan) -> str:
     grid, geometry, physics = experiment.grid, experiment.geometry, experiment.config.physics
     lines = [
         experiment.title,
-        f"Grid: {grid.shape[0]} × {grid.shape[1]} nodes, {grid.spacing:g} m apart; {physics.top} top; {physics.domain} domain",
+        f"Grid: {grid.shape[0]} × {grid.shape[1]} nodes, {grid.spacing:g} m apart; "
+        f"{physics.top} top; {physics.domain} domain",
         f"Survey: {geometry.shots} shots, {geometry.traces:,} traces, offsets up to {geometry.offsets.max():.6g} m",
         f"Memory: about {format_bytes(plan.memory_needed(bool(experiment.inverted)))} with "
         f"{plan.workers.count} worker(s); the budget is {format_bytes(experiment.budget.bytes)}",
@@ -37,8 +39,7 @@ def describe(plan: Plan) -> str:
                 ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in stage.bounds.items()),
             ]
         )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(lines + ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows])
+    return "\n".join(lines + tables.plain(rows))
 
 
 def in_double_precision(plan: Plan) -> Plan:
@@ -54,6 +55,6 @@ def taylor_tests(plan: Plan) -> Iterator[tuple[str, gradient_test.TaylorResult]]
     start = plan.experiment.initial
     with single_threaded_blas():
         objective = plan.objective(0, plan.data_for(plan.stages[:1]))
-        for name in plan.experiment.inverted:
+        for name in plan.stages[0].bounds:
             for label, direction in gradient_test.directions(start, name).items():
                 yield f"{name}, {label}", gradient_test.taylor_test(objective.evaluate, start, direction)

@@ -42,7 +42,11 @@ class Experiment:
 
     @property
     def inverted(self) -> list[str]:
-        return list(self.config.model.initial.given())
+        """The parameters that have a start of their own, and that some stage may change."""
+        inversion, given = self.config.inversion, list(self.config.model.initial.given())
+        shared = inversion.parameters or given
+        chosen = [stage.parameters or shared for stage in inversion.stages or ()] or [shared]
+        return [name for name in given if any(name in names for names in chosen)]
 
     @property
     def shown_shot(self) -> int:
@@ -79,8 +83,11 @@ class Experiment:
                 f"report.logs.step = {step:g}: must be at least a tenth of a cell, {grid.spacing / 10:g} m"
             )
         with concerning("report.logs.x"):
-            stations.require_inside(grid, np.stack([np.full(len(x), grid.z[0]), x], axis=1), "logs")
-        return x, grid.z[0] + step * np.arange(int(grid.size[0] / step + 1e-9) + 1)
+            stations.require_inside(grid, np.stack([grid.ground_at(x), x], axis=1), "logs")
+        z = grid.z[0] + step * np.arange(int(grid.size[0] / step + 1e-9) + 1)
+        if z[-1] < grid.ground_at(x).max():
+            raise InputError(f"report.logs.step = {step:g}: it leaves a log with no point below the ground")
+        return x, z
 
 
 def load_experiment(path: Path, settings: Sequence[str] = ()) -> Experiment:
@@ -111,6 +118,17 @@ def _check_report(experiment: Experiment) -> None:
     published = experiment.config.report.published
     if published and published.signed_means and len(published.signed_means) != len(x):
         raise InputError(f"report.published.signed_means: there are {len(published.signed_means)} for {len(x)} logs")
+    grid, statics = experiment.grid, experiment.config.report.statics
+    if statics and not grid.ground.max() <= statics.datum <= grid.z[-1]:
+        place = (
+            f"above the ground at x = {grid.x[grid.ground.argmax()]:.10g} m"
+            if statics.datum <= grid.z[-1]
+            else "below the model"
+        )
+        raise InputError(
+            f"report.statics.datum = {statics.datum:g}: it lies {place}\n"
+            f"  It is a depth, positive down: choose one from {grid.ground.max():.10g} to {grid.z[-1]:.10g} m."
+        )
     if experiment.shown_shot >= experiment.geometry.shots:
         raise InputError(f"report.shot = {experiment.shown_shot}: the shots are 0 to {experiment.geometry.shots - 1}")
 
@@ -123,7 +141,7 @@ def fingerprint(*parts: Any) -> str:
 
     def digest(array: Any) -> Any:
         if is_dataclass(array):
-            return {field.name: getattr(array, field.name) for field in fields(array)}
+            return {field.name: value for field in fields(array) if (value := getattr(array, field.name)) is not None}
         rounded = array.astype(np.complex64 if np.iscomplexobj(array) else np.float32)
         return f"{array.shape} {hashlib.sha256(rounded.tobytes()).hexdigest()}"
 

@@ -1,7 +1,7 @@
 """The plan of an experiment in the frequency domain."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,10 @@ class FrequencyPlan(Plan):
         if config.numerics.order:
             raise InputError("numerics.order: it belongs to the time domain\n  Remove it, or set physics.domain.")
         super().__init__(experiment, workers)
+        if isinstance(experiment.observed, Spectra) and any(stage.damping for stage in self.stages):
+            raise InputError(
+                "inversion.damping: spectra cannot be damped once they are made\n  Give time-domain records."
+            )
         with concerning("survey.frequencies"):
             self._check_modelled(config.survey.frequencies or ())
         with concerning("report.frequencies"):
@@ -43,11 +47,20 @@ class FrequencyPlan(Plan):
     def _absorbing_cells(self, spacing: float) -> tuple[int, int]:
         return ABSORBING_CELLS, ABSORBING_CELLS
 
+    def _stage_at(self, frequency: float) -> StageTable:
+        return StageTable(frequencies=[frequency])
+
+    def _highest_default(self) -> float:
+        experiment = self.experiment
+        # The true model only caps the band, as the making of real data would.
+        speed = min(
+            experiment.initial["vp"].min() / FrequencyPlan.coarse_points, experiment.slowest / self.least_points
+        )
+        return min(speed / experiment.grid.spacing, experiment.wavelet.band(USEFUL_LEVEL)[1])
+
     def _default_stages(self) -> list[StageTable]:
         experiment, observed = self.experiment, self.experiment.observed
-        # The true model only caps the band, as the making of real data would.
-        speed = min(experiment.initial["vp"].min() / self.coarse_points, experiment.slowest / self.least_points)
-        highest, band = speed / experiment.grid.spacing, experiment.wavelet.band(USEFUL_LEVEL)
+        highest, band = self._highest_default(), experiment.wavelet.band(USEFUL_LEVEL)
         if isinstance(observed, Spectra):
             held = observed.frequencies[observed.frequencies <= max(highest, observed.frequencies.min())]
             band, highest = (held.min(), held.max()), held.max()
@@ -104,17 +117,19 @@ class FrequencyPlan(Plan):
     def stage_cost(self, index: int) -> float:
         return self.meshes[index].nodes * len(self.stages[index].frequencies) + 0.4 * self.full_mesh.nodes
 
-    def solver(self, mesh: Mesh, frequencies: Any, model: Model, geometry: Geometry) -> helmholtz.HelmholtzSolver:
+    def solver(
+        self, mesh: Mesh, frequencies: NDArray[Any], model: Model, geometry: Geometry, inverted: Collection[str] = ()
+    ) -> helmholtz.HelmholtzSolver:
         """`model` only sets the absorbing layers."""
-        velocities = (model["vp"].min(), model["vp"].max())
-        wavelet = self.experiment.wavelet
+        velocities, experiment = (model["vp"].min(), model["vp"].max()), self.experiment
+        reference = experiment.config.physics.reference_frequency
         return helmholtz.HelmholtzSolver(
-            mesh, geometry, np.array(frequencies), wavelet, velocities, self.workers, self.double
+            mesh, geometry, frequencies, experiment.wavelet, velocities, self.workers, self.double, inverted, reference
         )
 
     def _modelled(self, frequencies: NDArray[Any]) -> Spectra:
         true, geometry = self.experiment.true, self.experiment.geometry
-        values = self.solver(self.full_mesh, frequencies, true, geometry).forward(true)
+        values = self._complete(self.solver(self.full_mesh, frequencies, true, geometry), true, geometry).forward(true)
         return Spectra(geometry, frequencies, values.astype(np.complex128 if self.double else np.complex64))
 
     def require_forward(self) -> None:
@@ -142,17 +157,17 @@ class FrequencyPlan(Plan):
         return Spectra(parts[0].geometry, held, np.concatenate([part.values for part in parts], axis=1)[:, order])
 
     def data_for(self, stages: list[Stage], stored: Records | None = None) -> Records:
-        return self.experiment.observed or self.true_spectra(np.array(_frequencies_of(stages)), stored)
+        return self.experiment.observed or self.true_spectra(_complex_frequencies_of(stages), stored)
 
     def _stage_data(self, stage: Stage, observed: Records) -> Records:
-        return observed.spectra(np.array(stage.frequencies))
+        return observed.spectra(stage.complex_frequencies)
 
     def _stage_solver(self, stage: Stage, mesh: Mesh, geometry: Geometry) -> helmholtz.HelmholtzSolver:
-        return self.solver(mesh, stage.frequencies, self.experiment.initial, geometry)
+        return self.solver(mesh, stage.complex_frequencies, self.experiment.initial, geometry, list(stage.bounds))
 
     def _solver_memory(self, inverting: bool) -> tuple[float, list[float]]:
         geometry, observed = self.experiment.geometry, self.experiment.observed
-        count = len(np.union1d(self.data_frequencies, _frequencies_of(self.stages) if inverting else []))
+        count = len(np.union1d(self.data_frequencies, _complex_frequencies_of(self.stages) if inverting else []))
         data = 32 * geometry.traces * count + (observed.values.nbytes if observed else 0)
 
         def peak(mesh: Mesh, frequencies: int, adjoint: bool) -> float:
@@ -166,3 +181,7 @@ class FrequencyPlan(Plan):
 
 def _frequencies_of(stages: list[Stage]) -> list[float]:
     return sorted({frequency for stage in stages for frequency in stage.frequencies})
+
+
+def _complex_frequencies_of(stages: list[Stage]) -> NDArray[Any]:
+    return np.unique(np.concatenate([stage.complex_frequencies for stage in stages]))

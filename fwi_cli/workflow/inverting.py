@@ -24,6 +24,7 @@ _RESULT_FILES = [
     "summary.json",
     "deviation.csv",
     "deviation.md",
+    "statics.csv",
     "figures",
     "model.h5",
     "data.h5",
@@ -109,7 +110,7 @@ def invert(run: Run, restart: bool = False) -> tuple[Inversion, dict[str, Any]]:
     synthesised = experiment.sampling and experiment.config.physics.domain == "frequency"
     observed = plan.data_for(plan.stages, None if synthesised else modelling.stored_data(run))
     if not result.finished:
-        for reached in advance(state, plan.stages, experiment.grid, lambda index: plan.objective(index, observed)):
+        for reached in advance(state, plan.stages, lambda index: plan.objective(index, observed)):
             result = _updated(result, reached, plan, store.save(reached.underway))
             write_inversion(run.folder / RESULT, result)
             store.prune()

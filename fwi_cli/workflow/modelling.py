@@ -7,13 +7,16 @@ from numpy.typing import NDArray
 
 from fwi_cli.config.schema import MOST_PANELS
 from fwi_cli.errors import InputError, concerning
+from fwi_cli.inversion.schedules import least_cosine
 from fwi_cli.io.hdf5 import Stamp
 from fwi_cli.io.records import read_records, write_records
 from fwi_cli.io.results import write_models
+from fwi_cli.physics.source_density import source_strengths
 from fwi_cli.report import frequency_figures, model_figures, time_figures
 from fwi_cli.survey.records import Records, Traces, one_shot
 from fwi_cli.workflow.frequency_plan import FrequencyPlan
 from fwi_cli.workflow.run import Run
+from fwi_cli.workflow.stages import aperture
 from fwi_cli.workflow.time_plan import TimePlan
 
 SHOWN_TRACES = 4
@@ -71,7 +74,7 @@ def forward(run: Run, animation: bool = False) -> Records:
             time_figures.save_animation(path, grid, true["vp"], times, solver.wavefields(true, times), shot)
     elif isinstance(plan, FrequencyPlan):
         shown = plan.shown_frequencies
-        fields = plan.solver(plan.full_mesh, shown, true, shot).wavefields(true)
+        fields = source_strengths(grid, shot, true) * plan.solver(plan.full_mesh, shown, true, shot).wavefields(true)
         run.save_figure("wavefields", frequency_figures.wavefields(grid, shown, fields, shot))
         spectra = data.spectra(shown) if isinstance(data, Traces) else plan.true_spectra(shown, data)
         run.save_figure("frequency_panels", frequency_figures.panels(spectra, shown))
@@ -127,3 +130,12 @@ def spectrum(run: Run, frequencies: NDArray[np.float64], traces: Sequence[int]) 
         stage.frequencies or (0, stage.lowpass or top) for stage, top in zip(plan.stages, plan.highest, strict=True)
     ]
     run.save_figure("schedule", frequency_figures.schedule(bands))
+    if isinstance(plan, FrequencyPlan):
+        (half_offset, depth), grid = aperture(plan.experiment), plan.experiment.grid
+        velocity = float(1 / np.mean(1 / plan.experiment.initial["vp"][grid.z <= grid.z[0] + depth]))
+        ranges = 2 / velocity * np.outer(np.unique(np.concatenate(bands)), [least_cosine(half_offset, depth), 1])
+        run.save_figure("wavenumbers", frequency_figures.wavenumbers(ranges, velocity, half_offset, depth))
+        for low, high in frequency_figures.gaps(ranges):
+            run.watcher.say(
+                f"No frequency covers vertical wavenumbers of {1000 * low:.3g} to {1000 * high:.3g} cycles/km"
+            )

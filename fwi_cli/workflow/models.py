@@ -7,14 +7,20 @@ import numpy as np
 
 from fwi_cli.config import earth as tables
 from fwi_cli.config.schema import Config
-from fwi_cli.earth import builders
+from fwi_cli.earth import smoothing
 from fwi_cli.earth.grid import UNITS, Field, Grid, Model
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.io.model_files import read_array
+from fwi_cli.workflow import shapes
 from fwi_cli.workflow.budget import Budget
 
-TO_SI = {None: 1.0, "m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048}
-PLAUSIBLE = {"vp": (20.0, 30_000.0)}  # anything outside is taken for a mistake of units
+TO_SI: dict[str, dict[str, float]] = {
+    "vp": {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048},
+    "rho": {"kg/m3": 1.0, "g/cm3": 1000.0},
+    "q": {},
+}
+PLAUSIBLE = {"vp": (20.0, 30_000.0), "rho": (25.0, 30_000.0), "q": (1.0, 1e9)}  # all else is taken for a mistake
+THOUSANDS = {"vp": "km/s", "rho": "g/cm3"}
 BYTES_A_NODE = 400  # less than any solver needs, so that no grid is built which nothing could run on
 
 
@@ -42,53 +48,77 @@ def build_models(config: Config, folder: Path, budget: Budget) -> tuple[Grid, Mo
     for (role, name), spec in specs.items():
         if isinstance(spec, tables.FromFile):
             with concerning(f"model.{role}.{name}"):
-                models[role][name] = TO_SI[spec.units] * read_array(folder / spec.file, spec.key, admit)
+                if spec.units and spec.units not in TO_SI[name]:
+                    raise InputError(f'units = "{spec.units}": {name} takes {" or ".join(TO_SI[name]) or "none"}')
+                models[role][name] = TO_SI[name].get(spec.units or "", 1.0) * read_array(
+                    folder / spec.file, spec.key, admit
+                )
             shape = models[role][name].shape
     if not shape:
         raise InputError("grid.shape: this key is required when no file gives it\n  Add shape = [nz, nx].")
     grid = Grid(config.grid.spacing, (shape[0], shape[1]), (config.grid.origin.z, config.grid.origin.x))
     if max(map(abs, grid.origin)) > 1e9 * grid.spacing:
         raise InputError("grid.origin: it lies over 10⁹ cells from zero, where nodes cannot be told apart\n  Shift it.")
+    if config.grid.surface:
+        with concerning("grid.surface"):
+            if config.physics.top == "free":
+                raise InputError(
+                    'under a free top it is not available in this version\n  Set physics.top = "absorbing".'
+                )
+            grid = shapes.with_ground(grid, config.grid.surface)
 
     for (role, name), spec in specs.items():
         with concerning(f"model.{role}.{name}"):
-            if not isinstance(spec, tables.FromFile):
-                models[role][name] = _build(spec, grid, models["true"].get(name))
-            _check_values(name, models[role][name], grid, spec)
+            field = (
+                models[role][name]
+                if isinstance(spec, tables.FromFile)
+                else _build(spec, grid, models["true"].get(name))
+            )
+            field = grid.continued(field)
+            if isinstance(spec, tables.Parts):
+                _check_values(name, field, grid, spec)  # before smoothing can hide a bad value
+                field = shapes.with_parts(grid, field, spec)
+            _check_values(name, field, grid, spec)
+            models[role][name] = field
+    _check_parameters(config, models["true"], models["initial"])
     return grid, models["true"], models["initial"]
+
+
+def _check_parameters(config: Config, true: Model, initial: Model) -> None:
+    if true and "vp" not in true:
+        raise InputError("model.true: it has no vp\n  Add that, or give known parameters in [model.initial].")
+    for role, model in (("true", true), ("initial", initial)):
+        if "q" in model and config.physics.domain == "time":
+            raise InputError(
+                f'model.{role}.q: the time solver has no attenuation\n  Remove it, or use domain = "frequency".'
+            )
+    if config.physics.reference_frequency and "q" not in true | initial:
+        raise InputError("physics.reference_frequency: it sets the dispersion that comes with q, and there is no q")
 
 
 def _build(spec: tables.Parameter, grid: Grid, true: Field | None) -> Field:
     if isinstance(spec, tables.Layers):
-        layers = [
-            builders.Layer(grid.origin[0] if layer.top is None else layer.top, layer.value, layer.gradient)
-            for layer in spec.layers
-        ]
-        if layers[-1].top > grid.z[-1]:
-            raise InputError(f"a layer's top, {layers[-1].top:g} m, is below the model's base at {grid.z[-1]:g} m")
-        return builders.layered(grid, layers)
+        return shapes.layered(grid, spec)
     if isinstance(spec, tables.Gradient):
-        return builders.layered(
-            grid, [builders.Layer(grid.origin[0], spec.top, (spec.bottom - spec.top) / grid.size[0])]
-        )
+        return np.repeat(np.linspace(spec.top, spec.bottom, grid.shape[0])[:, None], grid.shape[1], axis=1)
     if isinstance(spec, tables.Smoothed):
         if true is None:
             raise InputError(
                 'kind = "smoothed" smooths the true model\n  Use it in [model.initial], beside [model.true].'
             )
-        if spec.sigma > 10 * max(grid.size):
-            raise InputError(f"sigma = {spec.sigma:g} m is over ten times the model's size\n  Give it in metres.")
-        smooth = builders.gaussian_smoothed(grid, true, spec.sigma)
+        size = spec.sigma or spec.length or 0.0
+        shapes.require_sensible_length(grid, "sigma" if spec.sigma else "length", size)
+        smooth = (smoothing.gaussian if spec.sigma else smoothing.least_squares)(grid, true, size)
         return smooth if spec.keep_above is None else np.where(grid.shallower_than(spec.keep_above), true, smooth)
     return np.full(grid.shape, spec, float)
 
 
-def _check_values(name: str, field: Field, grid: Grid, spec: tables.Parameter) -> None:
+def _check_values(name: str, field: Field, grid: Grid, spec: object) -> None:
     low, high = PLAUSIBLE[name]
     source = f" in {spec.file}" if isinstance(spec, tables.FromFile) else ""
 
     def refuse(bad: np.ndarray, problem: str, remedy: str) -> None:
-        if bad.any():
+        if (bad := bad & ~grid.sky).any():
             i, j = np.unravel_index(bad.argmax(), bad.shape)
             raise InputError(
                 f"{bad.sum()} of {bad.size} values{source} are {problem}\n"
@@ -97,9 +127,10 @@ def _check_values(name: str, field: Field, grid: Grid, spec: tables.Parameter) -
 
     refuse(~np.isfinite(field), "NaN or infinite", "Fill them in.")
     refuse(field <= 0, "zero or negative", f"{name} must be positive.")
-    remedy = f"Give {name} in {UNITS[name]}."
-    if field.max() < low and not getattr(spec, "units", None):
-        remedy = 'They look like km/s: add units = "km/s".' if source else f"They look like km/s. {remedy}"
+    remedy = f"Give {name} in {UNITS[name]}." if name in THOUSANDS else "Give Q, not its inverse."
+    if field.max() < low and name in THOUSANDS and not getattr(spec, "units", None):
+        unit = THOUSANDS[name]
+        remedy = f'They look like {unit}: add units = "{unit}".' if source else f"They look like {unit}. {remedy}"
     elif source:
         remedy = "Check the file and its units."
-    refuse((field < low) | (field > high), f"outside {low:g} to {high:g} {UNITS[name]}", remedy)
+    refuse((field < low) | (field > high), f"outside {low:g} to {high:g} {UNITS[name]}".removesuffix(" 1"), remedy)

@@ -22,16 +22,18 @@ from fwi_cli.inversion.stage import Objective, Stage
 from fwi_cli.io.hdf5 import Stamp
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.protocol import Solver
+from fwi_cli.physics.source_density import WithSourceDensity
 from fwi_cli.physics.timing import MESH_LEVEL
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records
 from fwi_cli.workflow.budget import PROGRAM_BYTES
 from fwi_cli.workflow.experiment import Experiment, fingerprint
 from fwi_cli.workflow.rounding import rounded
-from fwi_cli.workflow.stages import build_stages, resolved_config
+from fwi_cli.workflow.stages import build_stages, resolved_config, scheduled_frequencies
 
 MOST_POINTS = 1e5  # a wavelength: past this the absorbing layers fail
 DOUBTFUL_SHARE = 0.7  # of a coarsened mesh's points a wavelength, in a recovered model
+DENSITY_POINTS = 1.5  # times as many where density varies
 FEWEST_CELLS = 12  # along each axis of a coarsened mesh
 INVERSION_BYTES_A_NODE = 450  # the optimiser's vectors and the kept models, for each parameter
 
@@ -43,7 +45,16 @@ class Plan(ABC):
     def __init__(self, experiment: Experiment, workers: int | None) -> None:
         self.experiment, self.workers = experiment, Workers(workers)
         self.double = experiment.config.numerics.precision == "double"
-        tables = experiment.config.inversion.stages or self._default_stages()
+        inversion = experiment.config.inversion
+        if "rho" in experiment.initial:
+            self.coarse_points *= DENSITY_POINTS
+        if inversion.schedule:
+            with concerning("inversion.schedule"):
+                tables = list(
+                    map(self._stage_at, scheduled_frequencies(experiment, inversion.schedule, self._highest_default()))
+                )
+        else:
+            tables = inversion.stages or self._default_stages()
         self.stages = build_stages(experiment, tables, self._checked_highest)
         self.highest = [self._checked_highest(table) for table in tables]  # each stage's, Hz
         self.full_mesh = self._mesh(experiment.grid.spacing)
@@ -54,6 +65,14 @@ class Plan(ABC):
 
     @abstractmethod
     def _default_stages(self) -> list[StageTable]: ...
+
+    @abstractmethod
+    def _stage_at(self, frequency: float) -> StageTable:
+        """The stage for one of a schedule's frequencies (Hz)."""
+
+    @abstractmethod
+    def _highest_default(self) -> float:
+        """Where default stages end (Hz)."""
 
     @abstractmethod
     def _checked_highest(self, stage: StageTable) -> float:
@@ -144,7 +163,7 @@ class Plan(ABC):
     def warn_if_too_coarse(self, index: int, model: Model) -> None:
         """After a stage: its mesh was chosen for the start, and the model may have become much slower."""
         mesh = self.meshes[index]
-        slowest = mesh.resampler(model["vp"] ** -2.0).max() ** -0.5
+        slowest = mesh.resampler()(model["vp"] ** -2.0).max() ** -0.5
         points = slowest / self.highest[index] / mesh.spacing
         if points < min(DOUBTFUL_SHARE * self.coarse_points, 0.85 * self.least_points):
             warn(
@@ -155,12 +174,23 @@ class Plan(ABC):
     def stage_view(self, index: int, observed: Records) -> tuple[Records, Solver]:
         """What a stage fits of the `observed` data, and the solver that models the same."""
         stage = self.stages[index]
-        return self._stage_data(stage, observed), self._stage_solver(stage, self.meshes[index], observed.geometry)
+        solver = self._stage_solver(stage, self.meshes[index], observed.geometry)
+        return self._stage_data(stage, observed), self._complete(solver, self.experiment.initial, observed.geometry)
+
+    def _complete(self, solver: Solver, model: Model, geometry: Geometry) -> Solver:
+        return WithSourceDensity(solver, self.experiment.grid, geometry) if "rho" in model else solver
 
     def objective(self, index: int, observed: Records) -> Objective:
         stage, (data, solver) = self.stages[index], self.stage_view(index, observed)
         weights = trace_weights(observed.geometry.offsets, stage.offset_power, self.meshes[index].spacing)
-        return Objective(stage, solver, LeastSquares(data, weights), self.experiment.initial, self.highest[index])
+        return Objective(
+            stage,
+            solver,
+            LeastSquares(data, weights, stage.damping),
+            self.experiment.grid,
+            self.experiment.initial,
+            self.highest[index],
+        )
 
     def _fixed_memory(self, inverting: bool) -> float:
         nodes = math.prod(self.experiment.grid.shape) * len(self.experiment.inverted)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.config.schema import Config
-from fwi_cli.config.survey import WaveletFile
+from fwi_cli.config.survey import KuepperTable, WaveletFile
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.io.model_files import read_array
 from fwi_cli.io.records import read_records
@@ -18,7 +18,7 @@ from fwi_cli.io.text import read_columns
 from fwi_cli.physics.timing import BAND_LEVEL
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Spectra, Traces
-from fwi_cli.survey.wavelets import Impulse, Ricker, Sampled, Wavelet
+from fwi_cli.survey.wavelets import Impulse, Kuepper, Ricker, Sampled, Wavelet
 from fwi_cli.workflow.budget import Budget
 from fwi_cli.workflow.rounding import rounded
 
@@ -83,6 +83,8 @@ def build_wavelet(config: Config, folder: Path, cells_a_second: float, observed:
     if isinstance(table, WaveletFile):
         with concerning("survey.wavelet"):
             return _read_wavelet(folder / table.file, table.interval, config.survey.interval)
+    if isinstance(table, KuepperTable):
+        return Kuepper.make(table.frequency, table.extrema, table.delay, table.amplitude)
     if table:
         delay = Ricker.causal_delay(table.frequency) if table.delay is None else table.delay
         return Ricker(table.frequency, delay, table.amplitude)

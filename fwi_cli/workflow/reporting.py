@@ -12,7 +12,7 @@ from fwi_cli.errors import concerning
 from fwi_cli.io.atomic import write_text
 from fwi_cli.io.results import Inversion
 from fwi_cli.io.text import read_text
-from fwi_cli.report import deviation, frequency_figures, model_figures, time_figures
+from fwi_cli.report import deviation, frequency_figures, model_figures, statics, time_figures
 from fwi_cli.survey.records import Records, Traces, one_shot
 from fwi_cli.version import __version__
 from fwi_cli.workflow.run import Run
@@ -27,10 +27,28 @@ def read_table(path: Path) -> np.ndarray:
 
 def _remarks(result: Inversion) -> list[str]:
     remarks = [] if result.finished else [f"Unfinished: this is iteration {result.history[-1].iteration}."]
-    held = (result.final["vp"] == result.initial["vp"]).all(axis=1)
-    if held[0] and not held.all():
+    held = (result.grid.sky | (result.final["vp"] == result.initial["vp"])).all(axis=1)
+    if held[result.grid.top_nodes[0].min()] and not held.all():
         remarks.append(f"Nodes above z = {result.grid.z[held.argmin()]:.10g} m were held at their starting values.")
     return remarks
+
+
+def rms_errors(result: Inversion) -> dict[str, dict[str, float]]:
+    """Below the ground: of the initial and the final model, for each inverted parameter that has a true value."""
+    rock, models = ~result.grid.sky, {"initial": result.initial, "final": result.final}
+    return {
+        name: {
+            role: float(np.sqrt(np.mean((model[name] - result.true[name])[rock] ** 2)))
+            for role, model in models.items()
+        }
+        for name in result.iterates[0]
+        if name in result.true
+    }
+
+
+def statics_of(result: Inversion, datum: float) -> statics.Statics:
+    models = zip(statics.ROLES, (result.true, result.initial, result.final), strict=True)
+    return {role: statics.vertical_times(result.grid, model["vp"], datum) for role, model in models if model}
 
 
 def draw_logs(run: Run, result: Inversion) -> None:
@@ -80,6 +98,8 @@ def report_inversion(run: Run, result: Inversion, observed: Records) -> dict[str
         models = {"True": result.true, "Initial": result.initial, "Final": result.final}
         fields = {label: model[name] for label, model in models.items() if name in model}
         run.save_figure(f"inversion_{name}", model_figures.models(result.grid, name, fields))
+        if name in result.true:
+            run.save_figure(f"error_{name}", model_figures.error_against_depth(result.grid, name, *fields.values()))
     labels = [plan.stage_label(index) for index in range(len(plan.stages))]
     run.save_figure("misfit", model_figures.misfit(result.history, labels))
 
@@ -93,24 +113,22 @@ def report_inversion(run: Run, result: Inversion, observed: Records) -> dict[str
         "workers": plan.workers.count,
         "peak_memory_bytes": peak_memory(),
         "stages": [_stage_summary(run, result, index) for index in range(len(plan.stages))],
-        "rms_error": {
-            name: {
-                role: float(np.sqrt(np.nanmean((model[name] - result.true[name]) ** 2)))
-                for role, model in (("initial", result.initial), ("final", result.final))
-            }
-            for name in experiment.inverted
-            if name in result.true
-        },
+        "rms_error": rms_errors(result),
         "remarks": _remarks(result),
     }
     if result.true:
         logs, _ = report_deviation(run, result)
-        signed = logs.deviation.mean(axis=1).tolist()
         summary["log_deviation_percent"] = {
             "mean_absolute": logs.mean_absolute,
             "worst": logs.worst,
-            "signed_means": signed,
+            "signed_means": logs.signed_means,
         }
+    if table := experiment.config.report.statics:
+        times = statics_of(result, table.datum)
+        write_text(run.folder / "statics.csv", statics.as_csv(result.grid, times))
+        run.save_figure("statics", statics.figure(result.grid, times, table.datum))
+        if result.true:
+            summary["statics_error"] = statics.worst_errors(result.grid, times)
     write_text(run.folder / "summary.json", json.dumps(summary, indent=2) + "\n")
     return summary
 

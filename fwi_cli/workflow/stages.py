@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.config.inversion import Lengths, StageSettings, StageTable
+from fwi_cli.config.inversion import Efficient, Lengths, Schedule, Sequential, StageSettings, StageTable
 from fwi_cli.config.schema import Config
 from fwi_cli.errors import InputError, concerning
+from fwi_cli.inversion import schedules
 from fwi_cli.inversion.stage import Stage
 from fwi_cli.survey.wavelets import Ricker
 from fwi_cli.workflow.experiment import Experiment, crossing_time
@@ -23,11 +24,14 @@ DEFAULTS: dict[str, Any] = {
     "tikhonov": 0.0,
     "total_variation": 0.02,
     "edge_contrast": None,
+    "damping": None,
 }
 SMOOTHING_WAVELENGTHS = 0.05
-BOUND_FACTORS = {"vp": (0.6, 1.6)}  # times the start's extremes
+BOUND_FACTORS = {"vp": (0.6, 1.6), "rho": (0.6, 1.6), "q": (0.1, 10.0)}  # times the start's extremes
 FIRST_CYCLES = 3.0  # periods that the lowest frequency takes to cross the survey
 STAGE_RATIO = 1.45
+MOST_STAGES = 2000
+MOST_DECAY = 30.0  # of damping over the crossing time, in powers of e
 
 
 def stage_tops(experiment: Experiment, band: tuple[float, float], highest: float) -> NDArray[np.float64]:
@@ -43,6 +47,35 @@ def stage_tops(experiment: Experiment, band: tuple[float, float], highest: float
     return np.geomspace(lowest, highest, max(math.ceil(math.log(highest / lowest, STAGE_RATIO) - 1e-6), 1) + 1)
 
 
+def aperture(experiment: Experiment) -> tuple[float, float]:
+    """The half offset and the depth (m) that set a frequency's wavenumbers: the schedule's, or survey's and grid's."""
+    schedule = experiment.config.inversion.schedule
+    half_offset, depth = (schedule.half_offset, schedule.depth) if isinstance(schedule, Efficient) else (None, None)
+    return half_offset or float(experiment.geometry.offsets.max()) / 2, depth or experiment.grid.size[0]
+
+
+def scheduled_frequencies(experiment: Experiment, schedule: Schedule, highest: float) -> list[float]:
+    """`highest` (Hz) is where an efficient schedule stops by default."""
+    start, stop = schedule.start, schedule.stop or max(highest, schedule.start)
+    if stop < start:
+        raise InputError(f"it cannot advance: stop = {stop:g} Hz is below start = {start:g} Hz")
+    if isinstance(schedule, Sequential):
+        if (stop - start) / schedule.step >= MOST_STAGES:
+            raise InputError(f"it cannot advance: step = {schedule.step:g} Hz gives over {MOST_STAGES} stages")
+        return schedules.sequential_frequencies(start, stop, schedule.step)
+    half_offset, depth = aperture(experiment)
+    if -math.log(schedules.least_cosine(half_offset, depth)) * MOST_STAGES <= math.log(stop / start):
+        raise InputError(
+            f"it cannot advance: a half offset of {half_offset:g} m and a depth of {depth:g} m give over "
+            f"{MOST_STAGES} stages\n  Raise half_offset, or lower depth."
+        )
+    return schedules.efficient_frequencies(start, stop, half_offset, depth)
+
+
+def _by_axis(value: float | Lengths) -> tuple[float, float]:
+    return (value.z, value.x) if isinstance(value, Lengths) else (value, value)
+
+
 def _given(settings: StageSettings) -> dict[str, Any]:
     return {key: value for key, value in settings if value is not None}
 
@@ -54,7 +87,9 @@ def _resolve(experiment: Experiment, table: StageTable, highest: float) -> Stage
     if len(set(frequencies)) < len(frequencies):
         raise InputError(f"frequencies = {list(frequencies)} holds one twice")
     bounds = {}
-    for name in experiment.inverted:
+    for name in dict.fromkeys(values.get("parameters", experiment.inverted)):
+        if name not in experiment.inverted:
+            raise InputError(f"parameters holds {name}, which has no start\n  Give it in [model.initial].")
         start, (below, above) = experiment.initial[name], BOUND_FACTORS[name]
         default = (rounded(below * start.min(), math.floor), rounded(above * start.max(), math.ceil))
         low, high = getattr(table.bounds, name, None) or getattr(shared.bounds, name, None) or default
@@ -65,14 +100,20 @@ def _resolve(experiment: Experiment, table: StageTable, highest: float) -> Stage
         lowpass=table.lowpass,
         bounds=bounds,
         fixed_above=values.get("fixed_above"),
-        smoothing=(smoothing.z, smoothing.x) if isinstance(smoothing, Lengths) else (smoothing, smoothing),
+        smoothing=_by_axis(smoothing),
+        wavenumber_limit=_by_axis(values["wavenumber_limit"]) if "wavenumber_limit" in values else None,
         **{key: values[key] for key in DEFAULTS},
     )
 
 
 def _check(experiment: Experiment, stage: Stage, first: bool) -> None:
     grid = experiment.grid
-    free = ~grid.shallower_than(-np.inf if stage.fixed_above is None else stage.fixed_above)
+    most = MOST_DECAY / crossing_time(grid, experiment.geometry, experiment.initial) if stage.damping else np.inf
+    if (stage.damping or 0) > most:
+        raise InputError(
+            f"damping = {stage.damping:g} leaves nothing of the data\n  It is in 1/s; stay below {most:.3g}."
+        )
+    free = ~grid.sky & ~grid.shallower_than(-np.inf if stage.fixed_above is None else stage.fixed_above)
     if not free.any():
         raise InputError(
             f"fixed_above = {stage.fixed_above:g} holds the whole model, whose base is at {grid.z[-1]:g} m"
@@ -93,9 +134,16 @@ def build_stages(
     """`highest_of` checks a stage's band, and gives its highest frequency (Hz)."""
     stages = []
     for index, table in enumerate(tables):
-        with concerning(f"inversion.stages[{index}]"):
+        with concerning("inversion.schedule" if experiment.config.inversion.schedule else f"inversion.stages[{index}]"):
             stages.append(_resolve(experiment, table, highest_of(table)))
             _check(experiment, stages[-1], index == 0)
+    for settings, served in [
+        (experiment.config.inversion, stages),
+        *((t, [s]) for t, s in zip(tables, stages, strict=True)),
+    ]:
+        for name, interval in settings.bounds or ():
+            if interval and experiment.inverted and not any(name in stage.bounds for stage in served):
+                raise InputError(f"inversion: bounds.{name} is given, but {name} is not inverted for\n  Remove it.")
     return stages
 
 
@@ -113,6 +161,8 @@ def resolved_config(experiment: Experiment, stages: list[Stage]) -> Config:
         | {
             "frequencies": list(stage.frequencies) or None,
             "bounds": {name: list(pair) for name, pair in stage.bounds.items()},
+            "parameters": list(stage.bounds) or None,
+            "wavenumber_limit": stage.wavenumber_limit and dict(zip("zx", stage.wavenumber_limit, strict=True)),
             "smoothing": dict(zip("zx", stage.smoothing, strict=True)),
         }
         for stage in stages

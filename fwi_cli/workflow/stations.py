@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.config.survey import Coordinate, Range, Receivers, SurveyTable
-from fwi_cli.earth.grid import Grid
+from fwi_cli.config.survey import Coordinate, Range, Receivers, Sources, SurveyTable
+from fwi_cli.earth.grid import ON_NODE, Grid
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records
@@ -31,22 +31,25 @@ def _values(coordinate: Coordinate) -> NDArray[np.float64]:
     )
 
 
-def _count(z: Coordinate, x: Coordinate) -> int:
-    if _size(z) != _size(x) and 1 not in (_size(z), _size(x)):
-        raise InputError(
-            f"there are {_size(x)} values of x and {_size(z)} of z\n  Give as many of each, or one number."
-        )
-    return max(_size(z), _size(x))
+def _coordinates(stations: Sources | Receivers) -> tuple[Coordinate, Coordinate]:
+    """Down and along the line, as they were given."""
+    down = stations.depth if stations.z is None else stations.z
+    along = stations.offset if isinstance(stations, Receivers) and stations.x is None else stations.x
+    assert down is not None
+    assert along is not None
+    return down, along
 
 
-def _positions(z: Coordinate, x: Coordinate) -> Positions:
-    return np.stack(np.broadcast_arrays(_values(z), _values(x)), axis=1)
+def _count(stations: Sources | Receivers) -> int:
+    down, along = map(_size, _coordinates(stations))
+    if down != along and 1 not in (down, along):
+        raise InputError(f"there are {along} values of x and {down} of z\n  Give as many of each, or one number.")
+    return max(down, along)
 
 
-def _along_line(spread: Receivers) -> Coordinate:
-    coordinate = spread.offset if spread.x is None else spread.x
-    assert coordinate is not None
-    return coordinate
+def _positions(stations: Sources | Receivers, grid: Grid, shift: float = 0.0) -> Positions:
+    down, along = np.broadcast_arrays(*map(_values, _coordinates(stations)))
+    return np.stack([down if stations.depth is None else down + grid.ground_at(along + shift), along + shift], axis=1)
 
 
 def _outside(grid: Grid, positions: Positions) -> NDArray[np.bool_]:
@@ -67,6 +70,12 @@ def require_inside(grid: Grid, positions: Positions, name: str) -> None:
         raise InputError(
             f"{outside.any(axis=1).sum()} of {len(positions)} lie outside the model\n"
             f"{''.join(spans)}  Move them, or set grid.origin."
+        )
+    heights = grid.ground_at(positions[:, 1]) - positions[:, 0]
+    if (aloft := heights > ON_NODE * grid.spacing).any():
+        raise InputError(
+            f"{aloft.sum()} of {len(positions)} lie in the air\n  At x = {positions[aloft.argmax(), 1]:.10g} m one is "
+            f"{heights[aloft.argmax()]:.4g} m above the ground.\n  Place them by depth, in metres below the ground."
         )
 
 
@@ -93,10 +102,10 @@ def _described_geometry(survey: SurveyTable, grid: Grid, budget: Budget) -> Geom
             f"survey.{'receivers' if survey.sources else 'sources'}: this key is required\n  Add it, or [data]."
         )
     with concerning("survey.sources"):
-        shots = _count(survey.sources.z, survey.sources.x)
+        shots = _count(survey.sources)
         if shots > MOST_SHOTS:
             raise InputError(f"there are {shots:,} sources, and the limit is {MOST_SHOTS:,}\n  Check count or step.")
-        sources = _positions(survey.sources.z, survey.sources.x)
+        sources = _positions(survey.sources, grid)
         require_inside(grid, sources, "sources")
     with concerning("survey.receivers"):
         spreads = survey.receivers if isinstance(survey.receivers, list) else [survey.receivers] * shots
@@ -104,7 +113,7 @@ def _described_geometry(survey: SurveyTable, grid: Grid, budget: Budget) -> Geom
             raise InputError(
                 f"there are {len(spreads)} tables for {shots} sources\n  Give one a source, or one for all."
             )
-        traces = sum(_count(spread.z, _along_line(spread)) for spread in spreads)
+        traces = sum(_count(spread) for spread in spreads)
         if traces > MOST_TRACES:
             raise InputError(f"there are {traces:,} traces, and the limit is {MOST_TRACES:,}\n  Check count or step.")
         budget.require(traces * BYTES_A_TRACE, f"a survey of {traces:,} traces", "Use fewer sources or receivers.")
@@ -116,9 +125,7 @@ def _described_geometry(survey: SurveyTable, grid: Grid, budget: Budget) -> Geom
 
 
 def _place(spread: Receivers, source: NDArray[np.float64], grid: Grid) -> Positions:
-    positions = _positions(spread.z, _along_line(spread))
-    if spread.offset is not None:
-        positions[:, 1] += source[1]
+    positions = _positions(spread, grid, 0.0 if spread.offset is None else source[1])
     if spread.outside == "drop":
         positions = positions[~_outside(grid, positions)[:, 1]]
         if not len(positions):

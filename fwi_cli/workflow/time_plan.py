@@ -55,9 +55,15 @@ class TimePlan(Plan):
     def _absorbing_cells(self, spacing: float) -> tuple[int, int]:
         return absorbing_cells(self.experiment.grid, spacing)
 
+    def _stage_at(self, frequency: float) -> StageTable:
+        return StageTable(lowpass=frequency)
+
+    def _highest_default(self) -> float:
+        return self.experiment.wavelet.band(0.3)[1]
+
     def _default_stages(self) -> list[StageTable]:
         wavelet = self.experiment.wavelet
-        tops = stage_tops(self.experiment, (wavelet.band(0.1)[0], np.inf), wavelet.band(0.3)[1])
+        tops = stage_tops(self.experiment, (wavelet.band(0.1)[0], np.inf), self._highest_default())
         return [*(StageTable(lowpass=rounded(top)) for top in tops[1:-1]), StageTable()]
 
     def _wavelet(self, lowpass: float | None) -> Wavelet:
@@ -108,11 +114,16 @@ class TimePlan(Plan):
             self.order,
             self.double,
             room,
+            list(stage.bounds) if stage else (),
         )
 
     def model_data(self) -> Traces:
         true, geometry = self.experiment.true, self.experiment.geometry
-        return Traces(geometry, self.sampling.times, self.solver(self.full_mesh, true, geometry).forward(true))
+        return Traces(
+            geometry,
+            self.sampling.times,
+            self._complete(self.solver(self.full_mesh, true, geometry), true, geometry).forward(true),
+        )
 
     def data_for(self, stages: list[Stage], stored: Records | None = None) -> Records:
         return self.experiment.observed or stored or self.model_data()
@@ -133,11 +144,11 @@ class TimePlan(Plan):
 
     def _solver_memory(self, inverting: bool) -> tuple[float, list[float]]:
         experiment = self.experiment
-        fastest = max(model["vp"].max() for model in (experiment.true, experiment.initial) if model)
+        model = experiment.initial | experiment.true
 
         def peak(mesh: Mesh, stage: Stage | None) -> float:
             solver = self.solver(mesh, experiment.initial, experiment.geometry, stage)
-            return self._data_memory(self.sampling) + solver.memory_needed(fastest, stage is not None, self._threads())
+            return self._data_memory(self.sampling) + solver.memory_needed(model, stage is not None, self._threads())
 
         return peak(self.full_mesh, None), list(map(peak, self.meshes, self.stages)) if inverting else []
 

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from fwi_cli.compute.jit import Pointer, Register, inlined
 from fwi_cli.compute.simd import aligned_empty, load, pointer, prefetch, shifted_back, store, width, zeros
 from fwi_cli.earth.grid import Grid
-from fwi_cli.physics.acoustic.layout import Layout
+from fwi_cli.physics.acoustic.layout import HALO, Layout
 
 HEIGHT, POWER = 7.0, 3  # σ h / v at a layer's far side, and how it grows towards it
-SHIFT = 0.03  # α, over the band's highest frequency in Hz: without it static fields could grow
+SHIFT = 0.15  # α, over the band's highest frequency in Hz: without it static fields could grow
 
 BAND_ROWS = 32
 
@@ -38,19 +38,21 @@ def absorbing_cells(grid: Grid, spacing: float) -> tuple[int, int]:
     return at_ends, at_sides
 
 
-def layers(layout: Layout, axis: int, derivative: NDArray[np.float64], courant: float, shift: float) -> Layers:
-    """`courant` is v dt / h of the velocity to absorb, and `shift` is α dt."""
+def layers(layout: Layout, axis: int, centre: float, courant: float, shift: float) -> Layers:
+    """`courant` is v dt / h of the velocity to absorb, and `shift` is α dt.
+
+    The first derivative belongs `centre` cells past its node.
+    """
     mesh, lanes = layout.mesh, layout.lanes
     count, cells = mesh.shape[axis], mesh.absorbing[axis]
-    nodes, reach = np.arange(layout.columns if axis else count), np.arange(len(derivative))
-    centre = (reach**2 @ derivative) / (2 * reach @ derivative)  # where the lopsided derivative belongs
+    nodes = np.arange(layout.columns if axis else count)
     rows = []
     for at in (nodes + centre, nodes):
         before = -np.inf if mesh.free_surface and axis == 0 else cells - 1 - at
         damping = courant * HEIGHT * np.clip(np.maximum(before, at - (count - cells)) / cells, 0, 1) ** POWER
         rows += [(1 - shift) / (1 + damping), -damping / (1 + damping)]
     table = np.stack(rows)
-    touched: Any = np.convolve((table[1] != 0) | (table[3] != 0), np.ones(2 * len(derivative) - 1), "same") > 0
+    touched: Any = np.convolve((table[1] != 0) | (table[3] != 0), np.ones(2 * HALO - 1), "same") > 0
     if axis:
         touched, table = touched.reshape(-1, lanes).any(axis=1), table.reshape(4, -1, lanes).swapaxes(0, 1)
     filters = aligned_empty((len(touched), 4, lanes), layout.dtype)
@@ -96,7 +98,7 @@ def _weighted(history: Any, weights: Weights) -> Register:
 
 
 @inlined
-def _filter(memory: Pointer, i: int, filters: Pointer, value: Register) -> Register:
+def apply_filter(memory: Pointer, i: int, filters: Pointer, value: Register) -> Register:
     filtered = load(filters, 0) * load(memory, i) + load(filters, width(filters)) * value
     store(memory, i, filtered)
     return filtered
@@ -112,9 +114,9 @@ def absorb(fields: Any, path: Path, filters: Pointer, weights: Weights, behind: 
         prefetch(psi, i + later)
         prefetch(zeta, i + later)
         slope = _ahead(p, i, step, weights)
-        extra = _filter(psi, i, filters, slope)
+        extra = apply_filter(psi, i, filters, slope)
         fluxes, extras = behind(fluxes, slope + extra), behind(extras, extra)
-        outer = _filter(zeta, i, pointer(filters, 2 * width(p)), _weighted(fluxes, weights))
+        outer = apply_filter(zeta, i, pointer(filters, 2 * width(p)), _weighted(fluxes, weights))
         store(other, i, load(other, i) - load(c, i) * (outer + _weighted(extras, weights)))
         i, filters = i + walk, pointer(filters, 4 * width(p))
 
@@ -127,7 +129,7 @@ def begin_transposed(fields: Any, path: Path, filters: Pointer, _: Weights, __: 
         i = path[0] + k * path[2]
         prefetch(psi, i)
         prefetch(zeta, i + path[4])
-        _filter(zeta, i, pointer(filters, (4 * k + 2) * width(p)), load(p, i))
+        apply_filter(zeta, i, pointer(filters, (4 * k + 2) * width(p)), load(p, i))
 
 
 @inlined
@@ -137,6 +139,6 @@ def end_transposed(fields: Any, path: Path, filters: Pointer, weights: Weights, 
     extras = (zeros(p), zeros(p), zeros(p), zeros(p), zeros(p))
     for _ in range(count):
         slope = _ahead(zeta, i, step, weights)
-        extras = behind(extras, slope + _filter(psi, i, filters, slope + _ahead(p, i, step, weights)))
+        extras = behind(extras, slope + apply_filter(psi, i, filters, slope + _ahead(p, i, step, weights)))
         store(other, i, load(other, i) - load(c, i) * _weighted(extras, weights))
         i, filters = i + walk, pointer(filters, 4 * width(p))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from fwi_cli.compute.simd import ALIGNMENT, VECTOR_BYTES, round_up
+from fwi_cli.compute.simd import ALIGNMENT, VECTOR_BYTES, aligned_empty, round_up
 from fwi_cli.physics.mesh import STATION_RADIUS, Mesh
 
 HALO = 5  # rows and columns of zeros around the mesh: a free surface, and the widest stencil's reach beyond it
@@ -26,6 +26,14 @@ class Layout:
         self.size = ((mesh.shape[0] + 2 * HALO + 1) | 1) * self.stride
         self.first = HALO * self.stride
         self.end = self.first + mesh.shape[0] * self.stride
+
+    def fields(self, *values: Any) -> NDArray[Any]:
+        """New flat fields, with each of `values` [z, x] on the mesh and zeros around it."""
+        fields = aligned_empty((len(values), self.size), self.dtype)
+        fields[:] = 0
+        for field, value in zip(fields, values, strict=True):
+            self.nodes(field)[:] = value
+        return fields
 
     def nodes(self, field: NDArray[Any]) -> NDArray[Any]:
         """A view [z, x] of a flat field's mesh nodes."""
@@ -57,7 +65,7 @@ class Taps:
         rows = np.take_along_axis(nodes[first_of_depth, 0], order, axis=1)
         self.offsets = layout.first + rows * layout.stride + start[:, None]  # [tap, TAP_ROWS]
         self.weights: NDArray[Any] = np.take_along_axis(down, order, axis=1).astype(layout.dtype)
-        # The rows and vectors around them, as a box of `kernels.advance`.
+        # The rows and vectors around them, as a box of `boxes`.
         low, high = nodes.min(axis=(0, 2)) - TAP_ROWS, nodes.max(axis=(0, 2)) + TAP_ROWS
         rows = np.clip([low[0] & -2, high[0] + 2 & -2], 0, layout.mesh.shape[0])
         self.box = (*rows, *np.clip([low[1], high[1] + layout.lanes], 0, layout.columns) // layout.lanes)

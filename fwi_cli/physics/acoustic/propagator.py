@@ -8,14 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.compute.scratch import Scratch
-from fwi_cli.compute.simd import aligned_empty
 from fwi_cli.errors import RunError
-from fwi_cli.physics.acoustic import absorbing, kernels, stencils
-from fwi_cli.physics.acoustic.layout import TAP_ROWS, Layout, Taps
-from fwi_cli.physics.medium import Medium
+from fwi_cli.physics.acoustic.boxes import IGNORE
+from fwi_cli.physics.acoustic.layout import TAP_ROWS, Taps
+from fwi_cli.physics.acoustic.schemes import UniformDensity
 from fwi_cli.physics.timing import Clock
-
-SILENCE = 0.01  # of the rounding of a source of strength 1
 
 
 class Drive(NamedTuple):
@@ -29,41 +26,12 @@ class Drive(NamedTuple):
 class Propagator:
     """`absorbed` (m/s) sets the layers' strength."""
 
-    def __init__(
-        self,
-        layout: Layout,
-        stencil: NDArray[np.float64],
-        medium: Medium,
-        clock: Clock,
-        absorbed: float,
-        scratch: Scratch,
-    ) -> None:
-        self.layout, self.medium, self.clock, self._scratch = layout, medium, clock, scratch
-        ratio, derivative = clock.step / layout.mesh.spacing, stencils.first_derivative(stencil)
-        shift = absorbing.SHIFT * clock.top * clock.step
-        along_z, along_x = (absorbing.layers(layout, axis, derivative, absorbed * ratio, shift) for axis in (0, 1))
-        self.scheme = kernels.Scheme(
-            self.images(ratio**2 / medium.slowness2)[0],
-            tuple(stencil.astype(layout.dtype)),
-            tuple(derivative.astype(layout.dtype)),
-            along_z,
-            along_x,
-            absorbing.band_cuts(along_z),
-            layout.stride,
-            layout.mesh.free_surface,
-            (SILENCE * float(np.finfo(layout.dtype).eps)) ** 2,
-        )
+    def __init__(self, physics: UniformDensity, clock: Clock, absorbed: float, scratch: Scratch) -> None:
+        self.physics, self.layout, self.clock, self._scratch = physics, physics.layout, clock, scratch
+        self.scheme = physics.scheme(clock, absorbed)
 
-    def images(self, *values: Any) -> NDArray[Any]:
-        """New flat fields, with each of `values` [z, x] on the mesh and zeros around it."""
-        fields = aligned_empty((len(values), self.layout.size), self.layout.dtype)
-        fields[:] = 0
-        for field, value in zip(fields, values, strict=True):
-            self.layout.nodes(field)[:] = value
-        return fields
-
-    def fields(self, count: int) -> AbstractContextManager[NDArray[Any]]:
-        return self._scratch.borrow((count, self.layout.size), self.layout.dtype)
+    def fields(self, *counts: int) -> AbstractContextManager[NDArray[Any]]:
+        return self._scratch.borrow((*counts, self.layout.size), self.layout.dtype)
 
     def firing(self, source: Taps) -> Drive:
         scale = float(np.abs(self.clock.source).max()) or 1.0
@@ -78,7 +46,7 @@ class Propagator:
         """A field at rest. An adjoint or a scattered one is `led_by` the incident one, and keeps to its boxes."""
         boxes = led_by.boxes if led_by else np.tile(drive.taps.box if drive else 0, (self.clock.count + 1, 1))
         shape = (self.clock.count, receivers.channels if receivers else 0)
-        with self.fields(kernels.STATE_FIELDS) as state, self._scratch.borrow(shape, self.layout.dtype) as series:
+        with self.fields(self.physics.state_fields) as state, self._scratch.borrow(shape, self.layout.dtype) as series:
             state[:] = 0
             yield Wave(self, state, boxes, drive, receivers, series)
 
@@ -99,6 +67,7 @@ class Wave:
             receivers,
             series,
         )
+        self._advance = propagator.physics.advance
         self.state, self.boxes, self.scale = state, boxes, drive.scale if drive else 1.0
         self._nowhere = (np.zeros((0, TAP_ROWS), np.int64), np.zeros((0, TAP_ROWS), state.dtype), series[:0])
         self._driven = (drive.taps.offsets, drive.taps.weights, drive.series) if drive else self._nowhere
@@ -108,23 +77,23 @@ class Wave:
         self,
         first: int,
         stop: int,
-        use: int = kernels.IGNORE,
+        use: int = IGNORE,
         snapshots: NDArray[Any] | None = None,
         every: int = 1,
         images: NDArray[Any] | None = None,
+        energy: NDArray[Any] | None = None,
     ) -> None:
-        """Steps `first` up or down to, but not including, `stop`. See `kernels.advance`."""
-        kernels.advance(
-            self._scheme,
-            self.state,
-            (first, stop, 1 if stop >= first else -1),
-            self.boxes,
-            (self._driven, self._recorded),
+        """Steps `first` up or down to, but not including, `stop`. `kernels._march` explains the rest."""
+        none = self.state[:0]
+        job = (
             use,
-            self.state if snapshots is None else snapshots,
+            none[None] if snapshots is None else snapshots,
             every,
-            self.state if images is None else images,
+            none if images is None else images,
+            none if energy is None else energy,
         )
+        steps = (first, stop, 1 if stop >= first else -1)
+        self._advance(self._scheme, self.state, steps, self.boxes, (self._driven, self._recorded), job)
 
     def traces(self) -> NDArray[Any]:
         """[receiver, sample]."""

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from fwi_cli.compute.scratch import Scratch
 from fwi_cli.compute.workers import Workers, sum_each
 from fwi_cli.earth.grid import Model
 from fwi_cli.physics import checkpoints, timing
-from fwi_cli.physics.acoustic import kernels, stencils
+from fwi_cli.physics.acoustic import boxes
 from fwi_cli.physics.acoustic.layout import Layout, Taps
 from fwi_cli.physics.acoustic.propagator import Propagator
+from fwi_cli.physics.acoustic.schemes import UniformDensity, VariableDensity
 from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.protocol import Data, Evaluation, Misfit
@@ -46,19 +47,29 @@ class AcousticSolver:
         order: int = 8,
         double: bool = False,
         room: float = math.inf,
+        inverted: Collection[str] = ("vp",),
     ) -> None:
         self.mesh, self._geometry, self._times, self._wavelet = mesh, geometry, times, wavelet
         self._velocities, self._workers, self._double, self._room = velocities, workers, double, room
         self.layout = Layout(mesh, np.float64 if double else np.float32)
-        coarsened = mesh.spacing > mesh.grid.spacing
-        self.stencil = stencils.tuned_stencil() if coarsened and order == 8 else np.array(stencils.TAYLOR[order])
+        self._order, self._inverted = order, inverted
+        self._snapshot_fields = 1 + ("rho" in inverted)
         self._scratch = Scratch()
         self._clock: timing.Clock | None = None
         self._taps_at = functools.lru_cache(256)(functools.partial(_taps, self.layout))
 
-    def time_step(self, fastest: float) -> float:
-        """The step (s) for a model whose largest velocity is `fastest` (m/s)."""
-        stable = SAFETY * stencils.courant_limit(self.stencil) * self.mesh.spacing / fastest
+    def _physics(self, model: Model) -> UniformDensity:
+        # The staggered derivative weakens density's reflections less than the compact stencil does.
+        sharpening = 1 / 16 if self.mesh.coarsened else 1 / 48
+        medium = Medium(self.mesh, model, max(self._velocities[1], 1.3 * model["vp"].max()), sharpening)
+        return (VariableDensity if "rho" in model else UniformDensity)(self.layout, self._order, medium)
+
+    def time_step(self, model: Model) -> float:
+        """In seconds."""
+        return self._step_for(self._physics(model))
+
+    def _step_for(self, physics: UniformDensity) -> float:
+        stable = SAFETY * physics.stable_step()
         longest = timing.longest_step(self._wavelet)
         return longest / STEP_LADDER ** max(math.ceil(math.log(longest / stable, STEP_LADDER)), 0)
 
@@ -67,29 +78,28 @@ class AcousticSolver:
         top = self._wavelet.band(timing.BAND_LEVEL)[1]
         return 1 if self._double else max(int(1 / (SNAPSHOT_RATE * top * step)), 1)
 
-    def _shot_memory(self, steps: float) -> tuple[float, float]:
-        """Bytes of one field, and of all that a shot needs but for its incident field's history."""
-        size = np.dtype(self.layout.dtype).itemsize
+    def _shot_memory(self, steps: int, every: int, physics: UniformDensity) -> tuple[int, float, float]:
+        """The segments of a shot's history, the bytes that they take, and those of all else."""
+        size, state = np.dtype(self.layout.dtype).itemsize, physics.state_fields
         receivers = self._stations(int(np.bincount(self._geometry.shot_of_trace).argmax()))[1]
         series = steps * (receivers.channels + 64) + 8 * len(self._times) * receivers.across.shape[0]
-        return size * self.layout.size, size * (series + (2 * kernels.STATE_FIELDS + 12) * self.layout.size)
-
-    def _segments(self, steps: int, every: int) -> int:
-        field, rest = self._shot_memory(steps)
-        return checkpoints.fewest_segments(
-            math.ceil(steps / every), kernels.STATE_FIELDS, (ROOM_SHARE * self._room - rest) / field
+        rest, snapshot = (
+            size * (series + (2 * state + 12) * self.layout.size),
+            size * self.layout.size * self._snapshot_fields,
         )
+        counts = math.ceil(steps / every), state // self._snapshot_fields
+        segments = checkpoints.fewest_segments(*counts, (ROOM_SHARE * self._room - rest) / snapshot)
+        return segments, snapshot * checkpoints.fields_needed(*counts, segments), rest
 
-    def memory_needed(self, fastest: float, adjoint: bool, threads: int) -> float:
-        """Bytes at the peak, in a model whose largest velocity is `fastest` (m/s)."""
-        step = self.time_step(fastest)
-        steps, every = timing.step_count(step, self._wavelet, self._times), self._snapshot_interval(step)
-        field, rest = self._shot_memory(steps)
-        history = checkpoints.fields_needed(
-            math.ceil(steps / every), self._segments(steps, every), kernels.STATE_FIELDS
+    def memory_needed(self, model: Model, adjoint: bool, threads: int) -> float:
+        """Bytes at the peak."""
+        physics = self._physics(model)
+        step = self._step_for(physics)
+        _, history, rest = self._shot_memory(
+            timing.step_count(step, self._wavelet, self._times), self._snapshot_interval(step), physics
         )
         return timing.clock_bytes(step, self._wavelet, self._times, self.layout.dtype) + threads * (
-            rest + adjoint * history * field
+            rest + adjoint * history
         )
 
     def _stations(self, shot: int) -> tuple[Taps, Taps]:
@@ -97,11 +107,11 @@ class AcousticSolver:
         return self._taps_at(source.tobytes()), self._taps_at(receivers.tobytes())
 
     def _prepare(self, model: Model) -> Propagator:
-        medium = Medium(self.mesh, model, ceiling=max(self._velocities[1], 1.3 * model["vp"].max()))
-        step = self.time_step(medium.slowness2.min() ** -0.5)
+        physics = self._physics(model)
+        step = self._step_for(physics)
         if self._clock is None or self._clock.step != step:
             self._clock, self._scratch = timing.Clock(step, self._wavelet, self._times, self.layout.dtype), Scratch()
-        return Propagator(self.layout, self.stencil, medium, self._clock, self._velocities[0], self._scratch)
+        return Propagator(physics, self._clock, self._velocities[0], self._scratch)
 
     def forward(self, model: Model) -> Data:
         propagator = self._prepare(model)
@@ -125,20 +135,21 @@ class AcousticSolver:
 
     def born(self, model: Model, change: Model) -> Data:
         propagator = self._prepare(model)
-        relative = -propagator.medium.change(change) / propagator.medium.slowness2
-        scale = float(np.abs(relative).max()) or 1.0
-        scatterer, count = propagator.images(relative / scale), propagator.clock.count
+        physics, count = propagator.physics, propagator.clock.count
+        on_mesh = physics.medium.change(change)
+        scale = physics.medium.largest(on_mesh)
+        scatterer = self.layout.fields(*(image / scale for image in physics.scatterers(on_mesh)))
 
         def one_shot(shot: int) -> Data:
             source, receivers = self._stations(shot)
             with (
                 propagator.wave(propagator.firing(source)) as incident,
                 propagator.wave(None, receivers, led_by=incident) as scattered,
-                propagator.fields(BORN_STEPS) as snapshots,
+                propagator.fields(BORN_STEPS, 1 + ("rho" in change)) as snapshots,
             ):
                 for first in range(0, count, BORN_STEPS):
-                    incident.run(first, min(first + BORN_STEPS, count), kernels.KEEP, snapshots)
-                    scattered.run(first, min(first + BORN_STEPS, count), kernels.SCATTER, snapshots, 1, scatterer)
+                    incident.run(first, min(first + BORN_STEPS, count), boxes.KEEP, snapshots)
+                    scattered.run(first, min(first + BORN_STEPS, count), boxes.SCATTER, snapshots, 1, scatterer)
                 return scale * incident.scale * scattered.traces()
 
         return np.concatenate(list(self._workers.map(one_shot, range(self._geometry.shots))))
@@ -148,38 +159,44 @@ class AcousticSolver:
         shots = self._workers.map(
             lambda shot: self._gradient(propagator, shot, misfit, illuminate), range(self._geometry.shots)
         )
-        value, image, energy = sum_each(shots)
-        medium = propagator.medium
-        evaluation = Evaluation(value, medium.gradient(-((self.mesh.spacing / propagator.clock.step) ** 2) * image))
+        value, images, energy = sum_each(shots)
+        physics = propagator.physics
+        evaluation = Evaluation(
+            value, physics.medium.gradient(physics.gradient(images, propagator.clock.step, self._inverted))
+        )
         if illuminate:
-            evaluation.illumination["vp"] = self.mesh.on_user_grid(energy) * medium.chain() ** 2
+            evaluation.illumination = physics.medium.illumination(energy, self._inverted)
         return evaluation
 
     def _gradient(self, propagator: Propagator, shot: int, misfit: Misfit, illuminate: bool) -> tuple[float, Any, Any]:
-        """One shot's misfit, the sum of its adjoint field times p⁺ − 2p + p⁻, and the energy of the latter."""
+        """One shot's misfit, the images of its adjoint and incident fields, and the latter's energy."""
         (source, receivers), count = self._stations(shot), propagator.clock.count
         every = self._snapshot_interval(propagator.clock.step)
-        ranges = checkpoints.split_steps(count, every, self._segments(count, every))
-        images = propagator.images(*[0.0] * (1 + illuminate))
+        ranges = checkpoints.split_steps(count, every, self._shot_memory(count, every, propagator.physics)[0])
+        images, energy = (self.layout.fields(*[0.0] * n) for n in (2 * self._snapshot_fields - 1, illuminate))
         with (
             propagator.wave(propagator.firing(source), receivers) as incident,
-            propagator.fields(math.ceil((count - ranges[-1][0]) / every)) as snapshots,
+            propagator.fields(math.ceil((count - ranges[-1][0]) / every), self._snapshot_fields) as snapshots,
         ):
             saved: dict[int, Any] = {0: 0}
             for first, stop in ranges[:-1]:
                 if first:
                     saved[first] = incident.state.copy()
                 incident.run(first, stop)
-            incident.run(*ranges[-1], kernels.KEEP, snapshots, every)
+            incident.run(*ranges[-1], boxes.KEEP, snapshots, every)
             value, by_data = misfit((self._geometry.traces_of(shot), slice(None)), incident.traces())
             with propagator.wave(incident.reversed_record(by_data), led_by=incident) as adjoint:
                 for first, stop in reversed(ranges):
                     if stop < count:
                         incident.state[:] = saved.pop(first)
-                        incident.run(first, stop, kernels.KEEP, snapshots, every)
-                    adjoint.run(stop - 1, first - 1, kernels.CORRELATE, snapshots, every, images)
-        image, *energy = (self.layout.nodes(field).astype(float) for field in images)
-        return value, every * incident.scale * adjoint.scale * image, energy[0] if energy else 0.0
+                        incident.run(first, stop, boxes.KEEP, snapshots, every)
+                    adjoint.run(stop - 1, first - 1, boxes.CORRELATE, snapshots, every, images, energy)
+        on_mesh = np.array([self.layout.nodes(image) for image in images], float)
+        return (
+            value,
+            every * incident.scale * adjoint.scale * on_mesh,
+            self.layout.nodes(energy[0]).astype(float) if illuminate else 0.0,
+        )
 
 
 def _taps(layout: Layout, positions: bytes) -> Taps:

@@ -1,5 +1,7 @@
 """Second-derivative stencils, and the first-derivative factor that the absorbing layers need."""
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,9 +11,12 @@ TAYLOR = {
     4: (-5 / 2, 4 / 3, -1 / 12),
     8: (-205 / 72, 8 / 5, -1 / 5, 8 / 315, -1 / 560),
 }
+# First derivatives between nodes: weights of the nodes ½, 1½, ... cells ahead.
+STAGGERED = {2: (1.0,), 4: (9 / 8, -1 / 24), 8: (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168)}
 TUNED_POINTS = 4.0  # a tuned stencil is accurate down to this many points a wavelength
 
 
+@functools.cache
 def tuned_stencil() -> NDArray[np.float64]:
     """Nine weights with the least error of speed over a band: 0.005%, where Taylor's reach 0.3%."""
     kh = 2 * np.pi / TUNED_POINTS * np.sin(np.linspace(0.02, np.pi / 2, 200))

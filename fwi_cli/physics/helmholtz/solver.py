@@ -1,7 +1,7 @@
 """The frequency-domain solver: one factorisation a frequency serves every shot and its adjoint."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -46,25 +46,34 @@ def memory_needed(mesh: Mesh, shots: int, frequencies: int, workers: int, double
 
 
 class HelmholtzSolver:
-    """A `Solver` whose data are [trace, frequency]. `velocities` (m/s) is the range that the layers must absorb."""
+    """A `Solver` whose data are [trace, frequency], with gradients for the `inverted` parameters.
+
+    `velocities` and `reference` are those of `Operator`.
+    """
 
     def __init__(
         self,
         mesh: Mesh,
         geometry: Geometry,
-        frequencies: NDArray[np.float64],
+        frequencies: NDArray[Any],
         wavelet: Wavelet,
         velocities: tuple[float, float],
         workers: Workers,
         double: bool = False,
+        inverted: Collection[str] = ("vp",),
+        reference: float | None = None,
     ) -> None:
-        self.mesh, self._workers = mesh, workers
+        self.mesh, self._workers, self._inverted = mesh, workers, inverted
         self._dtype = np.complex128 if double else np.complex64
         self._plan = dissect(mesh.shape)
         self._groups = group_shots(mesh, self._plan, geometry)
-        self._operators = [Operator(mesh, frequency, velocities) for frequency in frequencies]
+        self._operators = [Operator(mesh, frequency, velocities, reference) for frequency in frequencies]
         self._source = wavelet.spectrum(frequencies)  # applied to the data, so that fields stay near 1
         self._scratch = Scratch()
+
+    def _medium(self, model: Model) -> Medium:
+        # A coarsened model is band-limited; the user's is taken as blocks, whose spectrum the nodes overstate.
+        return Medium(self.mesh, model, sharpening=1 / 12 if self.mesh.coarsened else 1 / 24)
 
     def forward(self, model: Model) -> Data:
         def record(index: int, factors: Factorisation) -> Data:
@@ -74,7 +83,7 @@ class HelmholtzSolver:
 
             return self._source[index] * np.concatenate(list(self._workers.map(one_group, self._groups)))
 
-        return np.stack(list(self._each_frequency(Medium(self.mesh, model), record)), axis=1)
+        return np.stack(list(self._each_frequency(self._medium(model), record)), axis=1)
 
     def wavefields(self, model: Model) -> NDArray[np.complex128]:
         """[frequency, z, x]: the first shot's pressure on the user's grid."""
@@ -83,15 +92,16 @@ class HelmholtzSolver:
             with self._incident(factors, self._groups[0]) as incident:
                 return self._source[index] * self.mesh.on_user_grid(incident[self._plan.position, 0].astype(complex))
 
-        return np.stack(list(self._each_frequency(Medium(self.mesh, model), picture)))
+        return np.stack(list(self._each_frequency(self._medium(model), picture)))
 
     def born(self, model: Model, change: Model) -> Data:
-        medium = Medium(self.mesh, model)
+        medium = self._medium(model)
         on_mesh = medium.change(change)
-        scale = np.abs(on_mesh / medium.slowness2).max() or 1.0
+        scale = medium.largest(on_mesh)
+        on_mesh = {name: -field / scale for name, field in on_mesh.items()}
 
         def scatter(index: int, factors: Factorisation) -> Data:
-            scatterer = self._operators[index].derivative(medium, -on_mesh / scale, factors.stencil.dtype.type)
+            scatterer = self._operators[index].derivative(medium, on_mesh, factors.stencil.dtype.type)
 
             def one_group(group: ShotGroup) -> Data:
                 with (
@@ -108,7 +118,7 @@ class HelmholtzSolver:
         return np.stack(list(self._each_frequency(medium, scatter)), axis=1)
 
     def evaluate(self, model: Model, misfit: Misfit, illuminate: bool = False) -> Evaluation:
-        medium = Medium(self.mesh, model)
+        medium = self._medium(model)
 
         def one_frequency(index: int, factors: Factorisation) -> tuple[Any, ...]:
             parts = self._workers.map(
@@ -116,12 +126,16 @@ class HelmholtzSolver:
             )
             value, products, energy = sum_each(parts)
             operator = self._operators[index]
-            return value, operator.derivative_transposed(medium, products), energy * operator.omega_h
+            return (
+                value,
+                operator.derivative_transposed(medium, products, self._inverted),
+                energy * abs(operator.omega_h),
+            )
 
-        value, by_slowness2, energy = sum_each(self._each_frequency(medium, one_frequency))
-        evaluation = Evaluation(value, medium.gradient(by_slowness2))
+        value, gradients, energy = sum_each(self._each_frequency(medium, one_frequency))
+        evaluation = Evaluation(value, medium.gradient(dict(zip(self._inverted, gradients, strict=True))))
         if illuminate:
-            evaluation.illumination["vp"] = self.mesh.on_user_grid(energy) * medium.chain() ** 2
+            evaluation.illumination = medium.illumination(energy, self._inverted)
         return evaluation
 
     def _correlate(

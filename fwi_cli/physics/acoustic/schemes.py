@@ -1,0 +1,118 @@
+"""A medium as the kernel takes it, and the way between changes of the medium and the kernel's images."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from fwi_cli.earth.grid import Field, Model
+from fwi_cli.physics.acoustic import absorbing, kernels, stencils, uniform, variable
+from fwi_cli.physics.acoustic.layout import Layout
+from fwi_cli.physics.medium import Medium
+from fwi_cli.physics.timing import Clock
+
+SILENCE = 0.01  # of the rounding of a source of strength 1: the wave has not reached where it is weaker
+
+
+class UniformDensity:
+    state_fields, advance = uniform.STATE_FIELDS, staticmethod(kernels.advance_uniform)
+
+    def __init__(self, layout: Layout, order: int, medium: Medium) -> None:
+        self.layout, self.medium, self._order = layout, medium, order
+        tuned = order == 8 and layout.mesh.coarsened
+        self.stencil = stencils.tuned_stencil() if tuned else np.array(stencils.TAYLOR[order])
+
+    def stable_step(self) -> float:
+        """The longest time step (s)."""
+        return (
+            stencils.courant_limit(self.stencil) * self.layout.mesh.spacing * float(self.medium.slowness2.min()) ** 0.5
+        )
+
+    def _common(self, clock: Clock, absorbed: float, centre: float, density: Any = 1.0) -> dict[str, Any]:
+        layout, ratio = self.layout, clock.step / self.layout.mesh.spacing
+        shift = absorbing.SHIFT * clock.top * clock.step
+        return {
+            "courant2": layout.fields(ratio**2 * density / self.medium.slowness2)[0],
+            "along_z": absorbing.layers(layout, 0, centre, absorbed * ratio, shift),
+            "along_x": absorbing.layers(layout, 1, centre, absorbed * ratio, shift),
+            "stride": layout.stride,
+            "free_surface": layout.mesh.free_surface,
+            "silence": (SILENCE * float(np.finfo(layout.dtype).eps)) ** 2,
+        }
+
+    def scheme(self, clock: Clock, absorbed: float) -> Any:
+        """`absorbed` (m/s) sets the layers' strength."""
+        derivative = stencils.first_derivative(self.stencil)
+        reach = np.arange(len(derivative))
+        common = self._common(clock, absorbed, float((reach**2 @ derivative) / (2 * reach @ derivative)))
+        stencil, weights = (tuple(each.astype(self.layout.dtype)) for each in (self.stencil, derivative))
+        return uniform.Scheme(
+            stencil=stencil, derivative=weights, cuts=absorbing.band_cuts(common["along_z"]), **common
+        )
+
+    def scatterers(self, change: Model) -> list[Field]:
+        """The images for SCATTER, from a `Medium.change`."""
+        return [-change["vp"] / self.medium.slowness2]
+
+    def gradient(self, images: NDArray[np.float64], step: float, names: Collection[str]) -> Model:
+        """The gradient on the mesh, from the images of CORRELATE."""
+        return {"vp": -((self.layout.mesh.spacing / step) ** 2) * images[0]}
+
+
+class VariableDensity(UniformDensity):
+    state_fields, advance = variable.STATE_FIELDS, staticmethod(kernels.advance_variable)
+
+    def __init__(self, layout: Layout, order: int, medium: Medium) -> None:
+        assert medium.density is not None
+        self.layout, self.medium, self._density = layout, medium, medium.density
+        self._derivative = np.array(stencils.STAGGERED[order])
+        self._buoyancies = [1 / _between(self._density, axis) for axis in (0, 1)]
+
+    def stable_step(self) -> float:
+        """From Gershgorin's bound on √c Dᵀ b D √c, which is exact in a uniform medium."""
+        sizes, root = (
+            np.abs(np.concatenate([self._derivative[::-1], self._derivative])),
+            np.sqrt(self._density / self.medium.slowness2),
+        )
+        sums: Any = 0.0
+        for axis, buoyancy in enumerate(self._buoyancies):
+            fluxes = buoyancy * ndimage.correlate1d(root, sizes, axis, mode="nearest")
+            sums = sums + ndimage.convolve1d(fluxes, sizes, axis, mode="nearest")
+        return 2 * self.layout.mesh.spacing / float((root * sums).max()) ** 0.5
+
+    def scheme(self, clock: Clock, absorbed: float) -> Any:
+        return variable.Scheme(
+            buoyancies=self.layout.fields(*self._buoyancies),
+            derivative=tuple(self._derivative.astype(self.layout.dtype)),
+            **self._common(clock, absorbed, -0.5, self._density),
+        )
+
+    def scatterers(self, change: Model) -> list[Field]:
+        of_c = change.get("rho", 0.0) - change.get("vp", 0.0) / self.medium.slowness2
+        if "rho" not in change:
+            return [of_c]
+        return [
+            of_c,
+            *(-(b**2) * _between(self._density * change["rho"], axis) for axis, b in enumerate(self._buoyancies)),
+        ]
+
+    def gradient(self, images: NDArray[np.float64], step: float, names: Collection[str]) -> Model:
+        by_slowness2 = super().gradient(images, step, names)["vp"] / self._density
+        gradient = {"vp": by_slowness2}
+        if "rho" in names:
+            by_mean = sum(_between_transposed(b * images[1 + axis], axis) for axis, b in enumerate(self._buoyancies))
+            gradient["rho"] = self._density * by_mean - self.medium.slowness2 * by_slowness2
+        return {name: gradient[name] for name in names}
+
+
+def _between(field: Field, axis: int) -> Field:
+    """The mean of each node and the one before it."""
+    return ndimage.correlate1d(field, [0.5, 0.5], axis, mode="nearest")
+
+
+def _between_transposed(means: Field, axis: int) -> Field:
+    field = ndimage.convolve1d(means, [0.5, 0.5], axis, mode="constant")
+    field.swapaxes(0, axis)[0] += means.swapaxes(0, axis)[0] / 2
+    return field

@@ -1,0 +1,81 @@
+"""The ground, interfaces, layers and bodies of an experiment file, on the grid."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.config import earth as tables
+from fwi_cli.earth import builders, smoothing
+from fwi_cli.earth.grid import ON_NODE, Field, Grid
+from fwi_cli.errors import InputError
+
+
+def _depths(curve: tables.Curve, base: tables.Depths, grid: Grid) -> NDArray[np.float64]:
+    """[x]. Past a table's ends it is level."""
+    x, distance = grid.x, grid.x - grid.x[0]
+    if curve.x and curve.rounded:
+        from scipy.interpolate import PchipInterpolator
+
+        depths = PchipInterpolator(curve.x, base)(np.clip(x, curve.x[0], curve.x[-1]))
+    else:
+        depths = np.interp(x, curve.x, base) if curve.x else np.full(len(x), base, float)
+    if curve.amplitude and curve.wavelength:
+        depths += curve.amplitude * np.sin(2 * np.pi * distance / curve.wavelength + np.radians(curve.phase or 0))
+    return depths + distance * np.tan(np.radians(curve.dip))
+
+
+def with_ground(grid: Grid, surface: tables.Surface) -> Grid:
+    slack, x = ON_NODE * grid.spacing, grid.x
+    if surface.x and (surface.x[0] > x[0] + slack or surface.x[-1] < x[-1] - slack):
+        raise InputError(
+            f"it spans x = {surface.x[0]:.10g} to {surface.x[-1]:.10g} m, and the grid {x[0]:.10g} to {x[-1]:.10g} m\n"
+            "  Extend it over the whole grid."
+        )
+    depths = _depths(surface, surface.z, grid)
+    if (outside := (depths < grid.z[0] - slack) | (depths > grid.z[-2] + slack)).any():
+        raise InputError(
+            f"at x = {x[outside.argmax()]:.10g} m it lies at z = {depths[outside.argmax()]:.10g} m, outside "
+            f"{grid.z[0]:.10g} to {grid.z[-2]:.10g} m\n  z is depth, positive down. Move it, or set grid.origin."
+        )
+    return replace(grid, surface=tuple(depths.tolist()))
+
+
+def _top(top: tables.Top | None, grid: Grid) -> NDArray[np.float64]:
+    if not isinstance(top, tables.Interface):
+        return grid.ground if top is None else np.full(grid.shape[1], top, float)
+    if top.depth is not None:
+        return grid.ground + _depths(top, top.depth, grid)
+    assert top.z is not None
+    return _depths(top, top.z, grid)
+
+
+def layered(grid: Grid, spec: tables.Layers) -> Field:
+    layers = [builders.Layer(_top(layer.top, grid), layer.value, layer.gradient) for layer in spec.layers]
+    for index, layer in enumerate(layers):
+        if layer.top.min() > grid.z[-1]:
+            raise InputError(f"layers[{index}] lies below the model's base at {grid.z[-1]:g} m")
+        if index and (layer.top <= layers[index - 1].top).all():
+            raise InputError(f"layers[{index}] hides all of the layer before it\n  List the layers from the top down.")
+    return builders.layered(grid, layers)
+
+
+def require_sensible_length(grid: Grid, key: str, length: float) -> None:
+    if length > 10 * max(grid.size):
+        raise InputError(f"{key} = {length:g} m is over ten times the model's size\n  Give it in metres.")
+
+
+def with_parts(grid: Grid, field: Field, parts: tables.Parts) -> Field:
+    for index, body in enumerate(parts.bodies or ()):
+        inside = builders.SHAPES[body.shape](grid, body.x, body.z)
+        if not (inside & ~grid.sky).any():
+            raise InputError(f"bodies[{index}] holds no node of the model\n  Move it, or make it larger.")
+        field = np.where(inside, body.value or field + (body.change or 0), field)
+    if random := parts.random:
+        if random.length > min(grid.size):
+            raise InputError(f"random.length = {random.length:g} m is larger than the model\n  Give it in metres.")
+        field = field + random.mean + builders.heterogeneity(grid, random.deviation, random.length, random.seed)
+    if parts.smooth:
+        require_sensible_length(grid, "smooth", parts.smooth)
+        field = smoothing.least_squares(grid, field, parts.smooth)
+    return grid.continued(field)
