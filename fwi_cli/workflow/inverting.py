@@ -116,6 +116,7 @@ def invert(run: Run, restart: bool = False) -> tuple[Inversion, dict[str, Any]]:
             store.prune()
             _tell(run, reached)
     store.prune()
+    plan.warn_if_too_coarse(result.final)
     return result, reporting.report_inversion(run, result, observed)
 
 
@@ -142,7 +143,5 @@ def _tell(run: Run, state: State) -> None:
     steps = sum(other.stage == row.stage for other in state.history) - 1
     done = sum(costs[: state.stage]) + (plan.stage_cost(row.stage) * (steps + 1) if state.underway else 0)
     run.watcher.progress(row, steps, done / sum(costs))
-    if state.underway is None:
-        if steps < plan.stages[row.stage].iterations:
-            run.watcher.say(f"Stage {row.stage} ends after {steps} iterations: no step lowers the misfit further")
-        plan.warn_if_too_coarse(row.stage, state.model)
+    if state.underway is None and steps < plan.stages[row.stage].iterations:
+        run.watcher.say(f"Stage {row.stage} ends after {steps} iterations: no step lowers the misfit further")

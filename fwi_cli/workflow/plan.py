@@ -32,7 +32,7 @@ from fwi_cli.workflow.rounding import rounded
 from fwi_cli.workflow.stages import build_stages, resolved_config, scheduled_frequencies
 
 MOST_POINTS = 1e5  # a wavelength: past this the absorbing layers fail
-DOUBTFUL_SHARE = 0.7  # of a coarsened mesh's points a wavelength, in a recovered model
+BOUND_SHARE = 0.75  # of a coarsened mesh's points a wavelength, which must remain at the lower bound
 DENSITY_POINTS = 1.5  # times as many where density varies
 FEWEST_CELLS = 12  # along each axis of a coarsened mesh
 INVERSION_BYTES_A_NODE = 450  # the optimiser's vectors and the kept models, for each parameter
@@ -58,7 +58,7 @@ class Plan(ABC):
         self.stages = build_stages(experiment, tables, self._checked_highest)
         self.highest = [self._checked_highest(table) for table in tables]  # each stage's, Hz
         self.full_mesh = self._mesh(experiment.grid.spacing)
-        self.meshes = [self._mesh(self._stage_spacing(frequency)) for frequency in self.highest]
+        self.meshes = [self._mesh(spacing) for spacing in map(self._stage_spacing, self.stages, self.highest)]
 
     @abstractmethod
     def _absorbing_cells(self, spacing: float) -> tuple[int, int]: ...
@@ -113,11 +113,11 @@ class Plan(ABC):
             self.experiment.grid, spacing, self._absorbing_cells(spacing), self.experiment.config.physics.top == "free"
         )
 
-    def _stage_spacing(self, frequency: float) -> float:
-        grid = self.experiment.grid
-        coarsest = min(
-            self.experiment.initial["vp"].min() / frequency / self.coarse_points, min(grid.size) / FEWEST_CELLS
-        )
+    def _stage_spacing(self, stage: Stage, frequency: float) -> float:
+        grid, slowest = self.experiment.grid, self.experiment.initial["vp"].min()
+        if "vp" in stage.bounds:
+            slowest = min(slowest, stage.bounds["vp"][0] / BOUND_SHARE)
+        coarsest = min(slowest / frequency / self.coarse_points, min(grid.size) / FEWEST_CELLS)
         worthwhile = self.experiment.config.numerics.coarsen and coarsest > 1.1 * grid.spacing
         return rounded(coarsest, math.floor) if worthwhile else grid.spacing
 
@@ -160,15 +160,14 @@ class Plan(ABC):
         """On a stage's mesh, at its highest frequency."""
         return float(model["vp"].min()) / self.highest[index] / self.meshes[index].spacing
 
-    def warn_if_too_coarse(self, index: int, model: Model) -> None:
-        """After a stage: its mesh was chosen for the start, and the model may have become much slower."""
-        mesh = self.meshes[index]
-        slowest = mesh.resampler()(model["vp"] ** -2.0).max() ** -0.5
-        points = slowest / self.highest[index] / mesh.spacing
-        if points < min(DOUBTFUL_SHARE * self.coarse_points, 0.85 * self.least_points):
+    def warn_if_too_coarse(self, model: Model) -> None:
+        """Coarsened meshes hold whatever the bounds allow, but the user's grid may not."""
+        slowest = float(model["vp"].min())
+        points = slowest / max(self.highest) / self.experiment.grid.spacing
+        if points < BOUND_SHARE * self.least_points:
             warn(
-                f"stage {index}: vp fell to {slowest:.0f} m/s, which leaves {points:.1f} points a wavelength; "
-                "raise the lower bound, lower the frequency, or set numerics.coarsen = false"
+                f"vp fell to {slowest:.0f} m/s, which leaves {points:.1f} points a wavelength at the highest "
+                "frequency; raise the lower bound, lower that frequency, or use a finer grid"
             )
 
     def stage_view(self, index: int, observed: Records) -> tuple[Records, Solver]:
