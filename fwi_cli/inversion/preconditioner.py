@@ -8,10 +8,12 @@ from scipy import fft, ndimage
 from fwi_cli.earth.grid import Field, Grid
 
 WATER_LEVEL = 1e-3  # of the mean illumination: bounds the gain of nodes in shadow
-EDGE_SCALE = 0.1  # an edge node stands for all that lies beyond it
+# A node on a side or the base stands for all that lies beyond it. So does one on an absorbing top, but the direct
+# wave runs there, and must be free to settle first.
+EDGE_SCALE = 0.1
 
 
-def node_scale(grid: Grid, illumination: Field, power: float, wavelength: float) -> Field:
+def node_scale(illumination: Field, power: float, wavelength: float) -> Field:
     """One over the `illumination`, averaged over a `wavelength` (cells).
 
     Its variation from node to node counts to the `power`. Its mean counts in full, and scales parameters
@@ -19,7 +21,6 @@ def node_scale(grid: Grid, illumination: Field, power: float, wavelength: float)
     """
     smooth = ndimage.uniform_filter(illumination, max(round(wavelength), 1), mode="nearest").clip(min=0)
     scale = (smooth / smooth.mean() + WATER_LEVEL) ** -power / smooth.mean()
-    scale[grid.top_nodes] *= EDGE_SCALE
     scale[-1] *= EDGE_SCALE
     scale[:, [0, -1]] *= EDGE_SCALE
     return scale
