@@ -30,7 +30,7 @@ SHOTS = 30
 
 
 def against_splu(name: str) -> None:
-    settings = ["numerics.coarsen=false", "inversion.stages=[{frequencies=[15.0]}]"]
+    settings = ["numerics.coarsen=false", "inversion={stages=[{frequencies=[15.0]}]}"]
     experiment = fwi_cli.load(ROOT / f"configs/{name}.toml", settings)
     misfit, shots = fwi_cli.objective(experiment, workers=1), experiment.geometry.shots
     ours, theirs = best_times(
@@ -104,6 +104,7 @@ def against_mumps(mumps: ctypes.CDLL) -> None:
 
 if __name__ == "__main__":
     against_splu("marmousi_freq")
+    against_splu("sirgue_pratt")
     if library := load_mumps():
         with threadpool_limits(1):
             against_mumps(library)

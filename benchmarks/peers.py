@@ -60,6 +60,8 @@ def devito_runs(shot: Shot) -> Runs:
     keeping = Operator([*forward, Eq(kept, u)], subs=model.spacing_map)
     correlating = Operator([*backward, Inc(gradient, -kept * v.dt2)], subs=model.spacing_map)
 
+    every_step = TimeFunction(name="u", grid=model.grid, time_order=2, space_order=8, save=geometry.nt)
+
     def modelling() -> None:
         u.data[:] = 0
         solver.forward(src=source, rec=record, u=u)
@@ -71,8 +73,9 @@ def devito_runs(shot: Shot) -> Runs:
         assert np.abs(gradient.data).max() > 0
 
     def example_gradient() -> None:
-        residual, field, _ = solver.forward(src=source, rec=record, save=True)
-        solver.jacobian_adjoint(residual, field, grad=gradient)
+        v.data[:] = gradient.data[:] = 0
+        solver.forward(src=source, rec=record, u=every_step, save=True)
+        solver.jacobian_adjoint(record, every_step, v=v, grad=gradient)
 
     return {
         "modelling, Devito": modelling,

@@ -75,16 +75,16 @@ def test_a_coarsened_mesh_gives_the_fine_data_in_marmousi():
 
 def test_shots_with_their_own_receivers_sum_to_the_separate_gradients():
     model, rng = {"vp": block_model()}, np.random.default_rng(1)
-    counts = [5, 3, 1] * 12  # more shots than one group holds
+    counts = [5, 3, 1] * 17  # more shots than one group holds
     receivers = rng.uniform(0, 440, (sum(counts), 2))
     receivers[1] = receivers[0]
-    geometry = Geometry(rng.uniform(0, 440, (36, 2)), receivers, np.repeat(np.arange(36), counts))
+    geometry = Geometry(rng.uniform(0, 440, (51, 2)), receivers, np.repeat(np.arange(51), counts))
 
     def evaluate(part):
         energy = lambda _, data: (np.vdot(data, data).real / 2, data)  # noqa: E731
         return solver(part, 12.0, Grid(10.0, (45, 80)), double=True).evaluate(model, energy)
 
-    together, apart = evaluate(geometry), [evaluate(geometry.single_shot(shot)) for shot in range(36)]
+    together, apart = evaluate(geometry), [evaluate(geometry.single_shot(shot)) for shot in range(51)]
     assert together.value == pytest.approx(sum(each.value for each in apart), rel=1e-10)
     assert relative_error(together.gradient["vp"], sum(each.gradient["vp"] for each in apart)) < 1e-9
 

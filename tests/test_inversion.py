@@ -53,7 +53,7 @@ def test_default_settings_serve_a_salt_model(tmp_path, reference_data):
 
 @pytest.mark.parametrize("settings", [[], IN_TIME], ids=["frequency", "time"])
 def test_one_two_and_three_workers_give_the_same_history(small, settings):
-    results = [invert(small, *settings, "survey.sources.x.count=40", out=f"w{n}", workers=n) for n in (1, 2, 3)]
+    results = [invert(small, *settings, "survey.sources.x.count=50", out=f"w{n}", workers=n) for n in (1, 2, 3)]
     for result in results[1:]:
         for name in ("history/misfit", "final/vp"):
             np.testing.assert_array_equal(*(read(each.folder / "inversion.h5", name) for each in (result, results[0])))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage
 
-from fwi_cli.earth.grid import Field, Grid
+from fwi_cli.earth.grid import Field
 
 WATER_LEVEL = 1e-3  # of the mean illumination: bounds the gain of nodes in shadow
 # A node on a side or the base stands for all that lies beyond it. So does one on an absorbing top, but the direct
@@ -16,11 +16,11 @@ EDGE_SCALE = 0.1
 def node_scale(illumination: Field, power: float, wavelength: float) -> Field:
     """One over the `illumination`, averaged over a `wavelength` (cells).
 
-    Its variation from node to node counts to the `power`. Its mean counts in full, and scales parameters
-    against each other.
+    Its variation from node to node counts to the `power`. The root of its mean scales parameters against
+    each other: in full, it would let a weak one such as Q soak up the errors of a strong one.
     """
     smooth = ndimage.uniform_filter(illumination, max(round(wavelength), 1), mode="nearest").clip(min=0)
-    scale = (smooth / smooth.mean() + WATER_LEVEL) ** -power / smooth.mean()
+    scale = (smooth / smooth.mean() + WATER_LEVEL) ** -power / np.sqrt(smooth.mean())
     scale[-1] *= EDGE_SCALE
     scale[:, [0, -1]] *= EDGE_SCALE
     return scale

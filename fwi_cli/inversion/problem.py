@@ -75,8 +75,7 @@ class Problem:
             raise RunError("the misfit or its gradient is not a number; the last good model is kept")
         wavelength = float(model["vp"].mean()) / self.objective.frequency / self._grid.spacing
         scales = {
-            name: node_scale( evaluation.illumination[name] * model[name] ** 2, stage.illumination, wavelength
-            )
+            name: node_scale(evaluation.illumination[name] * model[name] ** 2, stage.illumination, wavelength)
             for name in self._names
         }
         scale = self._movable * np.sqrt(self._join(scales))

@@ -11,7 +11,7 @@ from fwi_cli.physics.helmholtz.dissection import ROW_MULTIPLE, Dissection
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.survey.geometry import Geometry
 
-GROUP_SHOTS = 32  # fewer would stream the factors more often; more would only take memory
+GROUP_SHOTS = 48  # fewer stream the factors more often; more take memory, and leave threads idle
 
 
 class Stations:

@@ -42,7 +42,10 @@ def memory_needed(mesh: Mesh, shots: int, frequencies: int, workers: int, double
     ) * size + adjoint * 72  # with the fronts' workspace, the stencil and its transpose
     each_group = columns * size + adjoint * (columns * size + 80)
     groups = frequencies * -(-shots // columns)
-    return mesh.nodes * (200 + min(workers, frequencies) * each_frequency + min(workers, groups) * each_group)
+    fallback = 0 if double else each_frequency + each_group  # while one frequency is redone in double precision
+    return mesh.nodes * (
+        200 + fallback + min(workers, frequencies) * each_frequency + min(workers, groups) * each_group
+    )
 
 
 class HelmholtzSolver:
