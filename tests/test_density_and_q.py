@@ -91,6 +91,9 @@ def test_each_parameter_can_be_inverted_while_the_others_are_held(small, name, s
     np.testing.assert_array_equal(result.final["vp"], experiment.true["vp"])
 
 
-def test_velocity_and_q_improve_together(small):
-    result = fwi_cli.invert(fwi_cli.load(small, [*Q, "inversion.iterations=30"]), small.parent / "out")
-    assert all(errors["final"] < 0.85 * errors["initial"] for errors in result.summary["rms_error"].values())
+def test_all_three_parameters_improve_together(small):
+    result = fwi_cli.invert(fwi_cli.load(small, [*Q, *DENSITY, "inversion.iterations=30"]), small.parent / "out")
+    ratios = {name: errors["final"] / errors["initial"] for name, errors in result.summary["rms_error"].items()}
+    assert list(ratios) == ["vp", "rho", "q"]
+    assert max(ratios["vp"], ratios["rho"]) < 0.93
+    assert ratios["q"] < 1

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fwi_cli.compute.simd import aligned_empty
+from fwi_cli.compute.simd import aligned_empty, round_up
 
 
 class Scratch:
@@ -23,9 +23,10 @@ class Scratch:
     def borrow(self, shape: tuple[int, ...], dtype: DTypeLike) -> Iterator[NDArray[Any]]:
         """An array with undefined contents, for the length of a `with` block."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
+        capacity = round_up(size, 1 << max(size.bit_length() - 3, 0))  # so that sizes which differ a little share
         with self._lock:
-            shelf = self._free.setdefault(size, [])
-            buffer = shelf.pop() if shelf else aligned_empty((size,), np.uint8)
+            shelf = self._free.setdefault(capacity, [])
+            buffer = shelf.pop() if shelf else aligned_empty((capacity,), np.uint8)
         # After an error the buffer is dropped: another thread may still be writing to it.
-        yield buffer.view(dtype).reshape(shape)
+        yield buffer[:size].view(dtype).reshape(shape)
         shelf.append(buffer)
