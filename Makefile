@@ -17,7 +17,7 @@ lint: .venv/dev.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-experiments: $(EXPERIMENTS)
+experiments: $(TABLES)  # all that need no file of the user's
 
 $(EXPERIMENTS): %: .venv/core.installed
 	$(BIN)/fwi invert configs/$@.toml $(ARGS)
@@ -30,6 +30,7 @@ $(TABLES:%=check-%): check-%: %
 bench: .venv/bench.installed
 	$(BIN)/python -m benchmarks.acoustic
 	$(BIN)/python -m benchmarks.helmholtz
+	$(BIN)/python -m benchmarks.topography
 	$(BIN)/python -m benchmarks.defaults
 	$(BIN)/python -m benchmarks.experiments
 

@@ -53,6 +53,7 @@ GROUND = [
     "survey.sources={x={start=33, stop=757, count=7}, depth=14}",
     "survey.receivers={x={start=0, stop=790, count=35}, depth=0}",
 ]
+RUGGED = [*GROUND, "physics.top=free", "survey.receivers.depth=12"]
 IN_TIME = [
     "physics.domain=time",
     'survey.wavelet={kind="ricker", frequency=18}',

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import DENSITY, GROUND, IN_TIME, Q, plan_of
+from helpers import DENSITY, GROUND, IN_TIME, RUGGED, Q, plan_of
 
 import fwi_cli
 from fwi_cli.inversion import gradient_test
@@ -48,6 +48,12 @@ CASES = {
         "numerics.order=4",
         "survey.wavelet.frequency=11",
     ],
+    "curved": RUGGED,
+    "curved, all three, full grid": [*RUGGED, *DENSITY, *Q, "numerics.coarsen=false"],
+    "staircase": [*RUGGED, *DENSITY, "numerics.topography=staircase"],
+    "time, curved": [*IN_TIME, *RUGGED],
+    "time, curved, density": [*IN_TIME, *RUGGED, *DENSITY],
+    "time, staircase": [*IN_TIME, *RUGGED, *DENSITY, "numerics.topography=staircase"],
     "time": IN_TIME,
     "time, free surface": [*IN_TIME, "physics.top=free"],
     "time, full band": [*IN_TIME, "inversion.stages=[{}]"],

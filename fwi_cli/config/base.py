@@ -41,7 +41,7 @@ class Table(BaseModel):
 
     def require_one(self, *keys: str) -> None:
         if sum(getattr(self, key) is not None for key in keys) != 1:
-            raise ValueError(f"give exactly one of {' and '.join(keys)}")
+            raise ValueError(f"give exactly one of {', '.join(keys[:-1])} and {keys[-1]}")
 
 
 def _form(value: Any) -> str:

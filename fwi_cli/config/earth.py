@@ -35,18 +35,27 @@ class Curve(Table):
                 raise ValueError(f"x must rise, but {right:g} follows {left:g}")
         if (self.amplitude is None) != (self.wavelength is None) or (self.phase is not None and not self.wavelength):
             raise ValueError("a sinusoid needs both amplitude and wavelength")
-        if self.rounded and not self.x:
+        if self.rounded and not self.x and getattr(self, "file", None) is None:
             raise ValueError("rounded goes with lists of x and z")
         return self
 
 
 class Surface(Curve):
-    unbuilt = ("file",)
-    z: Depths
+    elevation: Depths | None = None
+    file: str | None = None
+    air: Positive | None = None
+    values: Literal["depth", "elevation"] | None = None
+    datum: Number | None = None
+    smooth: Positive | None = None
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        return self.check(self.z)
+        self.require_one("z", "elevation", "file", "air")
+        if self.values and self.file is None:
+            raise ValueError("values says what a file holds, and there is no file")
+        if self.datum is not None and self.elevation is None and self.values != "elevation":
+            raise ValueError('datum goes with elevations; for a file of them, add values = "elevation"')
+        return self.check(self.elevation if self.z is None else self.z)
 
 
 class Interface(Curve):
@@ -108,6 +117,8 @@ class FromFile(Parts):
     file: str
     units: Literal["m/s", "km/s", "ft/s", "kg/m3", "g/cm3"] | None = None
     key: str | None = None
+    axes: Literal["zx", "xz"] | None = None
+    source: str | None = None
 
 
 if TYPE_CHECKING:

@@ -38,6 +38,7 @@ class NumericsTable(Table):
     precision: Literal["single", "double"] = "single"
     order: Literal[2, 4, 8] | None = None
     coarsen: bool = True
+    topography: Literal["curved", "staircase"] | None = None
     memory: Annotated[str, AfterValidator(_is_size)] | None = None
 
 

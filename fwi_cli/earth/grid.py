@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +55,17 @@ class Grid:
         return np.array(self.surface) if self.surface else np.full(self.shape[1], self.origin[0], float)
 
     def ground_at(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.interp(x, self.x, self.ground)
+        """Its depth (m) at any `x`: level past the sides."""
+        if not self.surface or len(self.surface) < 3:
+            return np.interp(x, self.x, self.ground)
+        return self._ground_curve(np.clip(x - self.origin[1], 0, self.size[1]))
+
+    @cached_property
+    def _ground_curve(self) -> Any:
+        """Akima's is smooth where the ground is, and keeps straight stretches straight."""
+        from scipy.interpolate import Akima1DInterpolator
+
+        return Akima1DInterpolator(self.spacing * np.arange(self.shape[1]), self.surface, method="makima")
 
     @cached_property
     def sky(self) -> NDArray[np.bool_]:
@@ -67,7 +78,7 @@ class Grid:
         return self.sky.sum(axis=0), np.arange(self.shape[1])
 
     def continued(self, field: Field) -> Field:
-        """With the sky replaced by the ground below it: under an absorbing top, the ground does not reflect."""
+        """With the sky replaced by the ground below it, so that filters see rock, and an absorbing top no contrast."""
         return np.where(self.sky, field[self.top_nodes], field) if self.surface else field
 
     def continued_transposed(self, field: Field) -> Field:

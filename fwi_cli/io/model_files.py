@@ -1,4 +1,4 @@
-"""Reading a model from .npy or .npz, without trusting the file."""
+"""Reading a model from .npy, .npz or text, without trusting the file."""
 
 import zipfile
 import zlib
@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.errors import InputError
-from fwi_cli.io.text import require_file
+from fwi_cli.io.text import read_columns, require_file
+
+TEXT_ENDINGS = (".txt", ".dat", ".csv", ".tsv", ".asc")
 
 
 @contextmanager
@@ -68,3 +70,14 @@ def read_array(path: Path, key: str | None, admit: Callable[[tuple[int, ...]], N
         zlib.error,
     ) as error:
         raise InputError(f"{path} cannot be read, or is damaged or cut off ({error})") from None
+
+
+def read_model(path: Path, key: str | None, admit: Callable[[tuple[int, ...]], None]) -> NDArray[np.float64]:
+    """`read_array`, or the rows of a text file."""
+    if path.suffix.lower() not in TEXT_ENDINGS:
+        return read_array(path, key, admit)
+    if key is not None:
+        raise InputError(f'{path} holds one array with no name\n  Remove key = "{key}".')
+    values = read_columns(path, finite=False)
+    admit(values.shape)
+    return values

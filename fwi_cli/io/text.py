@@ -57,7 +57,7 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
-def parse_columns(text: str) -> NDArray[np.float64]:
+def parse_columns(text: str, finite: bool = True) -> NDArray[np.float64]:
     """[row, column] from lines of numbers. Titles above them, empty rows and # comments are passed over."""
     lines = [
         (number, line.partition("#")[0].replace('"', " ").replace("−", "-").strip())
@@ -76,7 +76,9 @@ def parse_columns(text: str) -> NDArray[np.float64]:
             if rows or re.match(r"[-+.]?\d[^a-zA-Z]*$", line):
                 raise InputError(f"line {number} is not a row of numbers: {line[:60]}") from None
             continue
-        if not np.isfinite(row).all():
+        if re.search(r"[,;|]\s*[;|]|\t *\t" if decimal_comma else r"[,;|]\s*[,;|]", line.strip(",;| \t")):
+            raise InputError(f"line {number} has an empty cell: {line[:60]}")
+        if finite and not np.isfinite(row).all():
             raise InputError(f"line {number} holds a value that is not finite: {line[:60]}")
         if rows and len(row) != len(rows[0]):
             raise InputError(f"line {number} has {len(row)} values, and the lines above it {len(rows[0])}")
@@ -86,6 +88,6 @@ def parse_columns(text: str) -> NDArray[np.float64]:
     return np.array(rows)
 
 
-def read_columns(path: Path) -> NDArray[np.float64]:
+def read_columns(path: Path, finite: bool = True) -> NDArray[np.float64]:
     with concerning(path):
-        return parse_columns(read_text(path))
+        return parse_columns(read_text(path), finite)

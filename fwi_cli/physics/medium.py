@@ -14,6 +14,8 @@ REFERENCE_DENSITY = 2000.0  # kg/m³: solvers work in this unit, so that their n
 class Medium:
     """The mesh holds 1/v², in which the wave equation is linear, and the logarithms of density and Q.
 
+    On a curved mesh 1/v² is multiplied by the cells' areas, which is all that the curvature changes.
+
     Changes and gradients on the mesh are those of these three, under the parameters' names. Beside a strong
     contrast resampling overshoots; a `ceiling` (m/s) cuts that off. `sharpening` is that of `Mesh.resampler`, for
     density: it makes up for the averaging between nodes, which weakens reflections.
@@ -22,10 +24,12 @@ class Medium:
     def __init__(self, mesh: Mesh, model: Model, ceiling: float | None = None, sharpening: float = 0.0) -> None:
         self._mesh, self._model, self._sharpening = mesh, model, sharpening
         self.slowness2 = self._resampler("vp")(1 / (model["vp"] * model["vp"]))
-        self._uncut: np.ndarray | bool = True
+        self._gain: np.ndarray | bool = True  # of `slowness2` by what was resampled
         if ceiling:
-            self._uncut = self.slowness2 > ceiling**-2
+            self._gain = self.slowness2 > ceiling**-2
             self.slowness2 = np.maximum(self.slowness2, ceiling**-2)
+        if mesh.areas is not None:
+            self.slowness2, self._gain = mesh.areas * self.slowness2, mesh.areas * self._gain
         self.density = self._positive("rho", REFERENCE_DENSITY)
         self.q = self._positive("q", 1.0)
 
@@ -42,7 +46,7 @@ class Medium:
     def change(self, change: Model) -> Model:
         """The change on the mesh, for a small change of the model."""
         on_mesh = {name: self._resampler(name)(self._chain(name) * field) for name, field in change.items()}
-        return {name: self._uncut * field if name == "vp" else field for name, field in on_mesh.items()}
+        return {name: self._gain * field if name == "vp" else field for name, field in on_mesh.items()}
 
     def largest(self, change: Model) -> float:
         """The largest relative size of a change on the mesh, or 1 if there is none."""
@@ -54,7 +58,7 @@ class Medium:
     def gradient(self, on_mesh: Model) -> Model:
         """The transpose of `change`."""
         return {
-            name: self._chain(name) * self._resampler(name).transposed(self._uncut * field if name == "vp" else field)
+            name: self._chain(name) * self._resampler(name).transposed(self._gain * field if name == "vp" else field)
             for name, field in on_mesh.items()
         }
 

@@ -6,13 +6,28 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, sparse, special
+from scipy import ndimage, sparse
 
 from fwi_cli.earth.grid import ON_NODE, Field, Grid
 from fwi_cli.earth.resample import Resampler, lanczos_matrix
 
 STATION_RADIUS = 4  # cells: the reach of a source's or receiver's weights
-KAISER_SHAPE = 6.31  # best for that radius down to four points a wavelength (Hicks, 2002)
+STATION_BAND = 0.51  # of the Nyquist wavenumber: down to four points a wavelength
+
+
+def interpolation_stencils(cells: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """Nodes and weights [..., 8] for fractional node numbers.
+
+    They are exact for cubics, so their error vanishes as the grid is refined; otherwise they are least-squares for
+    the band, in which they are within 0.15%.
+    """
+    offsets, first = np.arange(1 - STATION_RADIUS, STATION_RADIUS + 1), np.floor(cells)[..., None]
+    fractions, powers = cells[..., None] - first, np.arange(4)
+    moments = offsets ** powers[:, None]
+    system = np.block([[np.sinc(STATION_BAND * (offsets - offsets[:, None])), moments.T], [moments, np.zeros((4, 4))]])
+    wanted = np.concatenate([np.sinc(STATION_BAND * (offsets - fractions)), fractions**powers], axis=-1)
+    weights = wanted @ np.linalg.inv(system)[:, : len(offsets)]
+    return first.astype(int) + offsets, np.where(fractions == 0, offsets == 0, weights)
 
 
 @dataclass(frozen=True)
@@ -26,9 +41,34 @@ class Mesh:
     _resamplers: dict[float, Resampler] = field(default_factory=dict, init=False, compare=False)
 
     @property
+    def size(self) -> tuple[float, float]:
+        """The depth and the width (m) to cover."""
+        return self.grid.size
+
+    @property
+    def areas(self) -> Field | None:
+        """[z, x]: each cell's, over the spacing squared, where they differ."""
+        return None
+
+    @property
+    def largest_stretch(self) -> float:
+        """The longest side of a cell, over the spacing."""
+        return 1.0
+
+    @property
+    def roughness(self) -> float:
+        """How much of the ground's shape lies above the first row: the RMS change of `areas` within the top cell."""
+        return 0.0
+
+    @property
+    def air(self) -> NDArray[np.bool_] | None:
+        """[z, x]: the nodes whose pressure is held at zero, if there are any."""
+        return None
+
+    @property
     def inner_shape(self) -> tuple[int, int]:
         """The nodes that cover the user's grid."""
-        nz, nx = (math.ceil(size / self.spacing - ON_NODE) + 1 for size in self.grid.size)
+        nz, nx = (math.ceil(size / self.spacing - ON_NODE) + 1 for size in self.size)
         return nz, nx
 
     def _padding(self, axis: int) -> int:
@@ -54,38 +94,42 @@ class Mesh:
         return self.spacing > self.grid.spacing
 
     def resampler(self, sharpening: float = 0.0) -> Resampler:
-        """From the user's grid to this one, less `sharpening` times the second difference along each axis.
-
-        The absorbing layers repeat the margin's last node.
-        """
+        """From the user's grid to this one, less `sharpening` times the second difference along each axis."""
         if sharpening not in self._resamplers:
             self._resamplers[sharpening] = self._make_resampler(sharpening)
         return self._resamplers[sharpening]
 
+    def _sampled(self, axis: int) -> NDArray[np.int64]:
+        """The node, from `origin`, whose medium each one has: the absorbing layers repeat the margin's last."""
+        nodes = np.arange(self.shape[axis]) - self.origin[axis]
+        return np.clip(nodes, 1 - STATION_RADIUS, self.inner_shape[axis] + STATION_RADIUS - 2)
+
     def _make_resampler(self, sharpening: float) -> Resampler:
         ratio = self.spacing / self.grid.spacing
-        matrices = []
-        for axis in (0, 1):
-            nodes = np.arange(self.shape[axis]) - self.origin[axis]
-            targets = ratio * np.clip(nodes, 1 - STATION_RADIUS, self.inner_shape[axis] + STATION_RADIUS - 2)
-            before, at, after = (
-                lanczos_matrix(targets + shift, self.grid.shape[axis], ratio) for shift in (-ratio, 0, ratio)
+        return Resampler(
+            *(
+                lanczos_matrix(ratio * self._sampled(axis), count, ratio, sharpening)
+                for axis, count in enumerate(self.grid.shape)
             )
-            matrices.append(at - sharpening * (before - 2 * at + after) if sharpening else at)
-        return Resampler(*matrices)
+        )
 
     def on_user_grid(self, values: NDArray[Any]) -> Field:
         """Interpolate a field of this mesh linearly; for pictures and preconditioners."""
         ratio = self.grid.spacing / self.spacing
         return ndimage.affine_transform(values, [ratio, ratio], self.origin, self.grid.shape, order=1, mode="constant")
 
+    def in_cells(self, positions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Fractional node numbers, from `origin`, of `positions` [n, (z, x)] (m)."""
+        return Grid(self.spacing, self.inner_shape, self.grid.origin).in_cells(positions)
+
+    def positions(self, rows: NDArray[Any], columns: NDArray[Any]) -> tuple[Field, Field]:
+        """z and x (m) of the nodes [row, column], counted from `origin`."""
+        z, x = np.broadcast_arrays(self.spacing * rows[:, None], self.spacing * columns)
+        return self.grid.origin[0] + z, self.grid.origin[1] + x
+
     def station_stencils(self, positions: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """Nodes and weights [station, axis, 8] of a windowed sinc, which samples a field and spreads a source."""
-        cells = Grid(self.spacing, self.inner_shape, self.grid.origin).in_cells(positions)
-        nodes = np.floor(cells).astype(int)[..., None] + np.arange(1 - STATION_RADIUS, STATION_RADIUS + 1)
-        distance = nodes - cells[..., None]
-        window = special.i0(KAISER_SHAPE * np.sqrt(1 - (distance / STATION_RADIUS) ** 2)) / special.i0(KAISER_SHAPE)
-        weights = np.where(distance == np.round(distance), distance == 0, np.sinc(distance) * window)
+        """Nodes and weights [station, axis, 8] that sample a field and spread a source."""
+        nodes, weights = interpolation_stencils(self.in_cells(positions))
         if self.free_surface:  # the field is odd about the surface
             weights[:, 0] *= np.sign(nodes[:, 0])
             nodes[:, 0] = np.abs(nodes[:, 0])
@@ -96,5 +140,5 @@ class Mesh:
         nodes, weights = self.station_stencils(positions)
         values = weights[:, 0, :, None] * weights[:, 1, None, :]
         flat = nodes[:, 0, :, None] * self.shape[1] + nodes[:, 1, None, :]
-        used = values != 0
+        used = values != 0 if self.air is None else (values != 0) & ~self.air.ravel()[flat]
         return sparse.csr_array((values[used], (np.nonzero(used)[0], flat[used])), shape=(len(positions), self.nodes))

@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from fwi_cli.earth.grid import UNITS, Field, Grid
 from fwi_cli.inversion.loop import Row
+from fwi_cli.physics.mesh import Mesh
 from fwi_cli.report import canvas
 from fwi_cli.survey.geometry import Geometry
 
 MOST_STAGE_LABELS = 16
+MESH_LINES = 70  # across a panel
 EDGE_SHARE = 0.1  # of the width at each end, which the inner error leaves out
 
 
@@ -43,6 +45,26 @@ def models(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry |
         figure.colorbar(image, ax=bar_axes, label=_labelled("Difference", name), aspect=12 * len(bar_axes), pad=0.015)
     if geometry:
         axes[0].legend(loc="lower left", fontsize=8, ncols=2)
+    return figure
+
+
+def mesh(lines: Mesh, vp: Field) -> Figure:
+    """Some lines of a mesh over the model; and all of them, around the steepest ground."""
+    grid, (rows, columns) = lines.grid, map(np.arange, lines.inner_shape)
+    figure, (whole, near) = canvas.panels(2, 1, 3.3)
+    every = -(-len(columns) // MESH_LINES)
+    z, x = lines.positions(rows, columns)
+    if lines.air is not None:
+        z = np.where(z < grid.ground_at(x[0]) - lines.spacing / 2, np.nan, z)
+    steepest, reach = np.abs(np.diff(grid.ground)).argmax(), MESH_LINES / 2 * lines.spacing
+    centre, depth = grid.x[steepest], grid.ground[steepest]
+    for ax, step, label in ((whole, every, f"One line in {every}"), (near, 1, "Every line, at the steepest ground")):
+        image = canvas.draw_section(ax, grid, vp, label, cmap="viridis", alpha=0.6)
+        ax.set(xlabel="x (m)", ylabel="Depth (m)", aspect="equal", autoscale_on=False)
+        ax.plot(x[::step].T, z[::step].T, x[:, ::step], z[:, ::step], color="black", linewidth=0.3)
+    near.set(xlim=np.clip([centre - reach, centre + reach], grid.x[0], grid.x[-1]))
+    near.set(ylim=np.clip([depth + 0.45 * reach, depth - 0.3 * reach], grid.z[0], grid.z[-1]))
+    figure.colorbar(image, ax=[whole, near], label=_labelled("vp", "vp"), aspect=30, pad=0.015)
     return figure
 
 

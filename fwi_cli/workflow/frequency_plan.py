@@ -127,9 +127,13 @@ class FrequencyPlan(Plan):
             mesh, geometry, frequencies, experiment.wavelet, velocities, self.workers, self.double, inverted, reference
         )
 
+    def true_solver(self, frequencies: NDArray[Any], geometry: Geometry) -> helmholtz.HelmholtzSolver:
+        mesh = min(self.full_mesh, self._fine_mesh(frequencies.real.max()), key=lambda mesh: mesh.spacing)
+        return self.solver(mesh, frequencies, self.experiment.true, geometry)
+
     def _modelled(self, frequencies: NDArray[Any]) -> Spectra:
         true, geometry = self.experiment.true, self.experiment.geometry
-        values = self._complete(self.solver(self.full_mesh, frequencies, true, geometry), true, geometry).forward(true)
+        values = self._complete(self.true_solver(frequencies, geometry), true, geometry).forward(true)
         return Spectra(geometry, frequencies, values.astype(np.complex128 if self.double else np.complex64))
 
     def require_forward(self) -> None:

@@ -37,6 +37,8 @@ def build_model(run: Run) -> None:
                 experiment.grid, name, fields or {"Initial": experiment.initial[name]}, experiment.geometry
             ),
         )
+    if experiment.grid.surface and run.plan.full_mesh.free_surface:
+        run.save_figure("mesh", model_figures.mesh(run.plan.full_mesh, (experiment.initial | experiment.true)["vp"]))
 
 
 def _data_stamp(run: Run) -> Stamp:
@@ -74,7 +76,7 @@ def forward(run: Run, animation: bool = False) -> Records:
             time_figures.save_animation(path, grid, true["vp"], times, solver.wavefields(true, times), shot)
     elif isinstance(plan, FrequencyPlan):
         shown = plan.shown_frequencies
-        fields = source_strengths(grid, shot, true) * plan.solver(plan.full_mesh, shown, true, shot).wavefields(true)
+        fields = source_strengths(grid, shot, true) * plan.true_solver(shown, shot).wavefields(true)
         run.save_figure("wavefields", frequency_figures.wavefields(grid, shown, fields, shot))
         spectra = data.spectra(shown) if isinstance(data, Traces) else plan.true_spectra(shown, data)
         run.save_figure("frequency_panels", frequency_figures.panels(spectra, shown))

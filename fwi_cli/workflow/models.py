@@ -1,6 +1,8 @@
 """The grid, the true model and the starting model of an experiment file."""
 
 import math
+import os
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +12,10 @@ from fwi_cli.config.schema import Config
 from fwi_cli.earth import smoothing
 from fwi_cli.earth.grid import UNITS, Field, Grid, Model
 from fwi_cli.errors import InputError, concerning
-from fwi_cli.io.model_files import read_array
+from fwi_cli.io.model_files import read_model
 from fwi_cli.workflow import shapes
 from fwi_cli.workflow.budget import Budget
+from fwi_cli.workflow.ground import build_ground
 
 TO_SI: dict[str, dict[str, float]] = {
     "vp": {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048},
@@ -35,7 +38,11 @@ def build_models(config: Config, folder: Path, budget: Budget) -> tuple[Grid, Mo
         if len(found) != 2 or min(found) < 2:
             raise InputError(f"the array has shape {list(found)}\n  It must be [z, x], with at least 2 nodes each way.")
         if shape and found != shape:
-            hint = "Transpose it: arrays are [z, x]." if found[::-1] == shape else "Correct grid.shape or the file."
+            hint = (
+                'Arrays are [z, x]: transpose it, or set axes = "xz".'
+                if found[::-1] == shape
+                else "Correct grid.shape or the file."
+            )
             raise InputError(f"the array has shape {list(found)}, and the grid {list(shape)}\n  {hint}")
         budget.require(
             math.prod(found) * BYTES_A_NODE, f"a grid of {found[0]} × {found[1]} nodes", "Use a coarser one."
@@ -48,29 +55,19 @@ def build_models(config: Config, folder: Path, budget: Budget) -> tuple[Grid, Mo
     for (role, name), spec in specs.items():
         if isinstance(spec, tables.FromFile):
             with concerning(f"model.{role}.{name}"):
-                if spec.units and spec.units not in TO_SI[name]:
-                    raise InputError(f'units = "{spec.units}": {name} takes {" or ".join(TO_SI[name]) or "none"}')
-                models[role][name] = TO_SI[name].get(spec.units or "", 1.0) * read_array(
-                    folder / spec.file, spec.key, admit
-                )
+                models[role][name] = _read(name, spec, folder, admit)
             shape = models[role][name].shape
     if not shape:
         raise InputError("grid.shape: this key is required when no file gives it\n  Add shape = [nz, nx].")
     grid = Grid(config.grid.spacing, (shape[0], shape[1]), (config.grid.origin.z, config.grid.origin.x))
     if max(map(abs, grid.origin)) > 1e9 * grid.spacing:
         raise InputError("grid.origin: it lies over 10⁹ cells from zero, where nodes cannot be told apart\n  Shift it.")
-    if config.grid.surface:
-        with concerning("grid.surface"):
-            if config.physics.top == "free":
-                raise InputError(
-                    'under a free top it is not available in this version\n  Set physics.top = "absorbing".'
-                )
-            grid = shapes.with_ground(grid, config.grid.surface)
+    grid, rough = build_ground(config, folder, grid, models["true"].get("vp", models["initial"].get("vp")))
 
     for (role, name), spec in specs.items():
         with concerning(f"model.{role}.{name}"):
             field = (
-                models[role][name]
+                rough.continued(models[role][name])
                 if isinstance(spec, tables.FromFile)
                 else _build(spec, grid, models["true"].get(name))
             )
@@ -82,6 +79,16 @@ def build_models(config: Config, folder: Path, budget: Budget) -> tuple[Grid, Mo
             models[role][name] = field
     _check_parameters(config, models["true"], models["initial"])
     return grid, models["true"], models["initial"]
+
+
+def _read(name: str, spec: tables.FromFile, folder: Path, admit: Callable[[tuple[int, ...]], None]) -> Field:
+    path, order = folder / spec.file, -1 if spec.axes == "xz" else 1
+    if spec.units and spec.units not in TO_SI[name]:
+        raise InputError(f'units = "{spec.units}": {name} takes {" or ".join(TO_SI[name]) or "none"}')
+    if spec.source and not os.path.exists(path):
+        raise InputError(f"{path} does not exist\n  {spec.source}")
+    values = read_model(path, spec.key, lambda shape: admit(shape[::order]))
+    return TO_SI[name].get(spec.units or "", 1.0) * np.ascontiguousarray(values.T if order < 0 else values)
 
 
 def _check_parameters(config: Config, true: Model, initial: Model) -> None:

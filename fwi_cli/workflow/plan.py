@@ -28,13 +28,17 @@ from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records
 from fwi_cli.workflow.budget import PROGRAM_BYTES
 from fwi_cli.workflow.experiment import Experiment, fingerprint
+from fwi_cli.workflow.ground import is_curved
 from fwi_cli.workflow.rounding import rounded
 from fwi_cli.workflow.stages import build_stages, resolved_config, scheduled_frequencies
 
 MOST_POINTS = 1e5  # a wavelength: past this the absorbing layers fail
 BOUND_SHARE = 0.75  # of a coarsened mesh's points a wavelength, which must remain at the lower bound
 DENSITY_POINTS = 1.5  # times as many where density varies
+HILL_SHARE = 0.8  # of those points, which must remain where a curved mesh's cells are largest
+MOST_ROUGHNESS = 0.15  # times (kh)²; the data's error is a tenth to a fifth of this
 FEWEST_CELLS = 12  # along each axis of a coarsened mesh
+CURVED_BYTES_A_NODE = 600  # the resampling weights of two meshes
 INVERSION_BYTES_A_NODE = 450  # the optimiser's vectors and the kept models, for each parameter
 
 
@@ -57,8 +61,8 @@ class Plan(ABC):
             tables = inversion.stages or self._default_stages()
         self.stages = build_stages(experiment, tables, self._checked_highest)
         self.highest = [self._checked_highest(table) for table in tables]  # each stage's, Hz
-        self.full_mesh = self._mesh(experiment.grid.spacing)
-        self.meshes = [self._mesh(spacing) for spacing in map(self._stage_spacing, self.stages, self.highest)]
+        self.full_mesh = self._fine_mesh(self._highest_modelled())
+        self.meshes = list(map(self._stage_mesh, self.stages, self.highest))
 
     @abstractmethod
     def _absorbing_cells(self, spacing: float) -> tuple[int, int]: ...
@@ -108,18 +112,40 @@ class Plan(ABC):
     def stage_cost(self, index: int) -> float:
         """An iteration's work, in a unit that only serves to compare stages."""
 
-    def _mesh(self, spacing: float) -> Mesh:
-        return Mesh(
-            self.experiment.grid, spacing, self._absorbing_cells(spacing), self.experiment.config.physics.top == "free"
-        )
+    def _highest_modelled(self) -> float:
+        """In the true model (Hz)."""
+        return max(self.highest)
 
-    def _stage_spacing(self, stage: Stage, frequency: float) -> float:
+    def _mesh(self, spacing: float) -> Mesh:
+        config, kind = self.experiment.config, Mesh
+        if config.grid.surface and config.physics.top == "free":
+            from fwi_cli.physics.topography import CurvedMesh, StaircaseMesh  # SciPy's splines are slow to import
+
+            kind = CurvedMesh if is_curved(config) else StaircaseMesh
+        return kind(self.experiment.grid, spacing, self._absorbing_cells(spacing), config.physics.top == "free")
+
+    def _spacing_for(self, cell: float) -> float:
+        """The spacing (m) that is about as accurate as Cartesian cells of this size, at `coarse_points`."""
+        mesh, wavenumber = self._mesh(cell), 2 * np.pi / (self.coarse_points * cell)
+        while HILL_SHARE * mesh.largest_stretch * mesh.spacing > cell or (
+            mesh.roughness * (wavenumber * mesh.spacing) ** 2 > MOST_ROUGHNESS
+        ):
+            mesh = self._mesh(0.97 * mesh.spacing)
+        return mesh.spacing
+
+    def _fine_mesh(self, frequency: float) -> Mesh:
+        """The user's grid; or a finer mesh, where cells on the hills would be too large for `frequency` (Hz)."""
+        spacing = self.experiment.grid.spacing
+        needed = self._spacing_for(max(self.experiment.slowest / frequency / self.coarse_points, spacing))
+        return self._mesh(spacing if needed >= spacing else rounded(needed, math.floor))
+
+    def _stage_mesh(self, stage: Stage, frequency: float) -> Mesh:
         grid, slowest = self.experiment.grid, self.experiment.initial["vp"].min()
         if "vp" in stage.bounds:
             slowest = min(slowest, stage.bounds["vp"][0] / BOUND_SHARE)
-        coarsest = min(slowest / frequency / self.coarse_points, min(grid.size) / FEWEST_CELLS)
-        worthwhile = self.experiment.config.numerics.coarsen and coarsest > 1.1 * grid.spacing
-        return rounded(coarsest, math.floor) if worthwhile else grid.spacing
+        coarsest = min(self._spacing_for(slowest / frequency / self.coarse_points), min(grid.size) / FEWEST_CELLS)
+        worthwhile = self.experiment.config.numerics.coarsen and coarsest > 1.1 * self.full_mesh.spacing
+        return self._mesh(rounded(coarsest, math.floor)) if worthwhile else self.full_mesh
 
     def require_wavelet_resolved(self) -> None:
         wavelet = self.experiment.wavelet
@@ -158,12 +184,13 @@ class Plan(ABC):
 
     def points_per_wavelength(self, index: int, model: Model) -> float:
         """On a stage's mesh, at its highest frequency."""
-        return float(model["vp"].min()) / self.highest[index] / self.meshes[index].spacing
+        mesh = self.meshes[index]
+        return float(model["vp"].min()) / self.highest[index] / (mesh.spacing * mesh.largest_stretch)
 
     def warn_if_too_coarse(self, model: Model) -> None:
         """Coarsened meshes hold whatever the bounds allow, but the user's grid may not."""
         slowest = float(model["vp"].min())
-        points = slowest / max(self.highest) / self.experiment.grid.spacing
+        points = min(self.points_per_wavelength(index, model) for index in range(len(self.stages)))
         if points < BOUND_SHARE * self.least_points:
             warn(
                 f"vp fell to {slowest:.0f} m/s, which leaves {points:.1f} points a wavelength at the highest "
@@ -181,7 +208,8 @@ class Plan(ABC):
 
     def objective(self, index: int, observed: Records) -> Objective:
         stage, (data, solver) = self.stages[index], self.stage_view(index, observed)
-        weights = trace_weights(observed.geometry.offsets, stage.offset_power, self.meshes[index].spacing)
+        cell = self.meshes[index].spacing * self.meshes[index].largest_stretch
+        weights = trace_weights(observed.geometry.offsets, stage.offset_power, cell)
         return Objective(
             stage,
             solver,
@@ -193,7 +221,10 @@ class Plan(ABC):
 
     def _fixed_memory(self, inverting: bool) -> float:
         nodes = math.prod(self.experiment.grid.shape) * len(self.experiment.inverted)
-        return PROGRAM_BYTES + 60 * self.experiment.geometry.traces + inverting * INVERSION_BYTES_A_NODE * nodes
+        curved = is_curved(self.experiment.config) * CURVED_BYTES_A_NODE * self.full_mesh.nodes
+        return (
+            curved + PROGRAM_BYTES + 60 * self.experiment.geometry.traces + inverting * INVERSION_BYTES_A_NODE * nodes
+        )
 
     def memory_needed(self, inverting: bool) -> float:
         """Bytes at the peak."""

@@ -94,10 +94,11 @@ def report_inversion(run: Run, result: Inversion, observed: Records) -> dict[str
     plan, experiment = run.plan, run.plan.experiment
     draw_logs(run, result)
     _draw_data_fit(run, result, observed)
+    stations = experiment.geometry if result.grid.surface else None
     for name in experiment.inverted:
         models = {"True": result.true, "Initial": result.initial, "Final": result.final}
         fields = {label: model[name] for label, model in models.items() if name in model}
-        run.save_figure(f"inversion_{name}", model_figures.models(result.grid, name, fields))
+        run.save_figure(f"inversion_{name}", model_figures.models(result.grid, name, fields, stations))
         if name in result.true:
             run.save_figure(f"error_{name}", model_figures.error_against_depth(result.grid, name, *fields.values()))
     labels = [plan.stage_label(index) for index in range(len(plan.stages))]

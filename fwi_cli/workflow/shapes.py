@@ -1,17 +1,15 @@
-"""The ground, interfaces, layers and bodies of an experiment file, on the grid."""
-
-from dataclasses import replace
+"""The curves, layers and bodies of an experiment file, on the grid."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.config import earth as tables
 from fwi_cli.earth import builders, smoothing
-from fwi_cli.earth.grid import ON_NODE, Field, Grid
+from fwi_cli.earth.grid import Field, Grid
 from fwi_cli.errors import InputError
 
 
-def _depths(curve: tables.Curve, base: tables.Depths, grid: Grid) -> NDArray[np.float64]:
+def depths_of(curve: tables.Curve, base: tables.Depths, grid: Grid) -> NDArray[np.float64]:
     """[x]. Past a table's ends it is level."""
     x, distance = grid.x, grid.x - grid.x[0]
     if curve.x and curve.rounded:
@@ -25,29 +23,13 @@ def _depths(curve: tables.Curve, base: tables.Depths, grid: Grid) -> NDArray[np.
     return depths + distance * np.tan(np.radians(curve.dip))
 
 
-def with_ground(grid: Grid, surface: tables.Surface) -> Grid:
-    slack, x = ON_NODE * grid.spacing, grid.x
-    if surface.x and (surface.x[0] > x[0] + slack or surface.x[-1] < x[-1] - slack):
-        raise InputError(
-            f"it spans x = {surface.x[0]:.10g} to {surface.x[-1]:.10g} m, and the grid {x[0]:.10g} to {x[-1]:.10g} m\n"
-            "  Extend it over the whole grid."
-        )
-    depths = _depths(surface, surface.z, grid)
-    if (outside := (depths < grid.z[0] - slack) | (depths > grid.z[-2] + slack)).any():
-        raise InputError(
-            f"at x = {x[outside.argmax()]:.10g} m it lies at z = {depths[outside.argmax()]:.10g} m, outside "
-            f"{grid.z[0]:.10g} to {grid.z[-2]:.10g} m\n  z is depth, positive down. Move it, or set grid.origin."
-        )
-    return replace(grid, surface=tuple(depths.tolist()))
-
-
 def _top(top: tables.Top | None, grid: Grid) -> NDArray[np.float64]:
     if not isinstance(top, tables.Interface):
         return grid.ground if top is None else np.full(grid.shape[1], top, float)
     if top.depth is not None:
-        return grid.ground + _depths(top, top.depth, grid)
+        return grid.ground + depths_of(top, top.depth, grid)
     assert top.z is not None
-    return _depths(top, top.z, grid)
+    return depths_of(top, top.z, grid)
 
 
 def layered(grid: Grid, spec: tables.Layers) -> Field:

@@ -72,7 +72,9 @@ def require_inside(grid: Grid, positions: Positions, name: str) -> None:
             f"{''.join(spans)}  Move them, or set grid.origin."
         )
     heights = grid.ground_at(positions[:, 1]) - positions[:, 0]
-    if (aloft := heights > ON_NODE * grid.spacing).any():
+    # The ground is known at the nodes alone, so at its corners it may differ a little from the user's line.
+    corners = np.interp(positions[:, 1], grid.x, np.pad(np.abs(np.diff(grid.ground, 2)), 1))
+    if (aloft := heights > ON_NODE * grid.spacing + corners / 2).any():
         raise InputError(
             f"{aloft.sum()} of {len(positions)} lie in the air\n  At x = {positions[aloft.argmax(), 1]:.10g} m one is "
             f"{heights[aloft.argmax()]:.4g} m above the ground.\n  Place them by depth, in metres below the ground."
@@ -136,5 +138,5 @@ def _place(spread: Receivers, source: NDArray[np.float64], grid: Grid) -> Positi
 def warn_of_silent_stations(geometry: Geometry, grid: Grid) -> None:
     """Under a free surface."""
     for name, positions in (("sources", geometry.sources), ("receivers", geometry.receivers)):
-        if (grid.in_cells(positions)[:, 0] == 0).any():
+        if (positions[:, 0] <= grid.ground_at(positions[:, 1]) + ON_NODE * grid.spacing).any():
             warn(f"survey.{name}: some lie on the free surface, where pressure is zero, so their traces are zero")

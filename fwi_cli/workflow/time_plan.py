@@ -55,6 +55,9 @@ class TimePlan(Plan):
     def _absorbing_cells(self, spacing: float) -> tuple[int, int]:
         return absorbing_cells(self.experiment.grid, spacing)
 
+    def _highest_modelled(self) -> float:
+        return self.experiment.wavelet.band(MESH_LEVEL)[1]
+
     def _stage_at(self, frequency: float) -> StageTable:
         return StageTable(lowpass=frequency)
 

@@ -33,8 +33,9 @@ class UniformDensity:
     def _common(self, clock: Clock, absorbed: float, centre: float, density: Any = 1.0) -> dict[str, Any]:
         layout, ratio = self.layout, clock.step / self.layout.mesh.spacing
         shift = absorbing.SHIFT * clock.top * clock.step
+        alive = True if layout.mesh.air is None else ~layout.mesh.air
         return {
-            "courant2": layout.fields(ratio**2 * density / self.medium.slowness2)[0],
+            "courant2": layout.fields(alive * ratio**2 * density / self.medium.slowness2)[0],
             "along_z": absorbing.layers(layout, 0, centre, absorbed * ratio, shift),
             "along_x": absorbing.layers(layout, 1, centre, absorbed * ratio, shift),
             "stride": layout.stride,

@@ -22,7 +22,7 @@ class Operator:
     def __init__(
         self, mesh: Mesh, frequency: complex, velocities: tuple[float, float], reference: float | None = None
     ) -> None:
-        self._shape = mesh.shape
+        self._shape, self._air = mesh.shape, mesh.air
         self.omega_h = 2 * np.pi * mesh.spacing * (frequency if frequency.imag else frequency.real)
         self._dispersion = np.log(frequency / reference) / np.pi if reference else 0.0
         layer = stencil.absorbing_lengths(abs(self.omega_h) / velocities[1], abs(self.omega_h) / velocities[0])
@@ -65,9 +65,11 @@ class Operator:
 
     def matrix(self, medium: Medium, dtype: type) -> NDArray[Any]:
         """The stencil [z, x, 5]."""
-        return self._assemble(
-            self._weights(medium), None if medium.density is None else stiffness.buoyancies(medium.density), dtype
-        )
+        buoyancies = None if medium.density is None else stiffness.buoyancies(medium.density)
+        entries = self._assemble(self._weights(medium), buoyancies, dtype)
+        if self._air is not None:
+            stencil.isolate(entries, self._air)
+        return entries
 
     def derivative(self, medium: Medium, change: Model, dtype: type) -> NDArray[Any]:
         """The stencil's change for a `Medium.change`."""

@@ -136,3 +136,10 @@ def assemble_transposed(stencil: Array, along_z: Array, along_x: Array, c: Array
                         share = terms[i] * stencil[z, x, k]
                         c[z, x, i] += share
                         c[z2, x2, i] += share
+
+
+def isolate(stencil: NDArray[Any], nodes: NDArray[np.bool_]) -> None:
+    """Cut these `nodes` [z, x] out of `stencil`: with no source on them, they then hold zero."""
+    (nz, nx), padded = nodes.shape, np.pad(nodes, 1)
+    for k, (z, x) in enumerate([(1, 1), (1, 2), (2, 0), (2, 1), (2, 2)]):
+        stencil[nodes | padded[z : z + nz, x : x + nx], k] = k == 0
