@@ -9,7 +9,6 @@ from benchmarks.common import ROOT, best_times
 from fwi_cli.compute.simd import aligned_empty, load, pointer, store, width
 from fwi_cli.compute.workers import single_threaded_blas
 from fwi_cli.physics import timing
-from fwi_cli.physics.acoustic.solver import SNAPSHOT_RATE
 from fwi_cli.workflow.planning import make_plan
 
 SETTINGS = ["survey.sources={x=3600.0, z=240.0}", "numerics.coarsen=false", "inversion.stages=[{}]", "report={}"]
@@ -38,7 +37,7 @@ if __name__ == "__main__":
         geometry.receivers,
         experiment.wavelet.frequency,
         experiment.sampling.duration,
-        1 / (SNAPSHOT_RATE * top),
+        1 / (timing.SNAPSHOT_RATE * top),
     )
     steps = timing.step_count(solver.time_step(model), experiment.wavelet, experiment.sampling.times)
     arrays = aligned_empty((3, solver.layout.size), np.float32)

@@ -61,6 +61,35 @@ IN_TIME = [
     "survey.interval=0.002",
     "inversion.stages=[{lowpass=14}, {}]",
 ]
+ELASTIC = [
+    *IN_TIME,
+    "physics.equation=elastic",
+    "survey.wavelet.frequency=9",
+    "survey.sources.x.count=2",
+    'model.true.vs={kind="layers", layers=[{value=1150, gradient=0.5}]}',
+    'model.true.vs.bodies=[{shape="box", x=[250, 450], z=[120, 240], change=150}]',
+    'model.initial.vs={kind="smoothed", sigma=80}',
+    "inversion.stages=[{lowpass=9}, {}]",
+]
+HYBRID = ["physics.domain=hybrid", "survey.duration=1.2", "inversion.stages=[{frequencies=[8, 12]}]"]
+VOLUME = [
+    *IN_TIME,
+    "grid={spacing=20, shape=[14, 11, 17]}",
+    'model.true.vp={kind="uniform", value=2400}',
+    'model.true.vp.bodies=[{shape="ellipse", x=[80, 240], y=[40, 160], z=[60, 200], change=240}]',
+    "model.initial.vp=2400",
+    "survey.sources={x=[83, 251], y=[61, 133], z=237}",
+    "survey.receivers={x={start=7, stop=313, count=5}, y={start=5, stop=190, count=3}, z=23}",
+    "survey.wavelet.frequency=8",
+    "survey.duration=0.55",
+    "inversion.stages=[{}]",
+]
+ELASTIC_VOLUME = [
+    *VOLUME,
+    "physics.equation=elastic",
+    'model.true.vs={kind="gradient", top=1600, bottom=1750}',
+    "model.initial.vs=1650",
+]
 
 
 def block_model():

@@ -7,9 +7,9 @@ from helpers import IN_TIME, ROOT, block_model, exact_traces, fixed_spread, plan
 from fwi_cli.compute.workers import Workers
 from fwi_cli.earth.grid import Grid
 from fwi_cli.physics import checkpoints
-from fwi_cli.physics.acoustic.absorbing import absorbing_cells
 from fwi_cli.physics.acoustic.solver import AcousticSolver
 from fwi_cli.physics.mesh import Mesh
+from fwi_cli.physics.pml import absorbing_cells
 from fwi_cli.survey.wavelets import Ricker
 
 GRID = Grid(10.0, (61, 101))

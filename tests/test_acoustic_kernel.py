@@ -6,7 +6,8 @@ from helpers import relative_error
 
 from fwi_cli.compute.scratch import Scratch
 from fwi_cli.earth.grid import Grid
-from fwi_cli.physics.acoustic import absorbing, boxes, stencils
+from fwi_cli.physics import pml
+from fwi_cli.physics.acoustic import boxes, stencils
 from fwi_cli.physics.acoustic.layout import Layout, Taps
 from fwi_cli.physics.acoustic.propagator import Propagator
 from fwi_cli.physics.acoustic.schemes import UniformDensity, VariableDensity
@@ -28,8 +29,8 @@ def plain_leapfrog(physics, clock):
         at, cells = np.arange(mesh.shape[axis]) + shift, mesh.absorbing[axis]
         top = 0 * at if axis == 0 and mesh.free_surface else cells - 1 - at
         depth = np.clip(np.maximum(top, at - mesh.shape[axis] + cells) / cells, 0, 1)
-        damping = np.expand_dims(2500 * ratio * absorbing.HEIGHT * depth**absorbing.POWER, 1 - axis)
-        kept = (1 - absorbing.SHIFT * clock.top * clock.step) * memory.get((axis, shift), 0)
+        damping = np.expand_dims(2500 * ratio * pml.HEIGHT * depth**pml.POWER, 1 - axis)
+        kept = (1 - pml.SHIFT * clock.top * clock.step) * memory.get((axis, shift), 0)
         memory[axis, shift] = (kept - damping * field) / (1 + damping)
         return memory[axis, shift]
 
@@ -54,7 +55,7 @@ def plain_leapfrog(physics, clock):
         return plain - along(derivative.T, extra, axis) - stretch(along(derivative.T, slope + extra, axis), axis, 0)
 
     def variable_force(p, axis):
-        half = np.array(stencils.STAGGERED[8])
+        half = np.array([1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168])
         derivative = as_matrix([*-half[::-1], *half], -4, axis)
         before = np.take(density, np.maximum(np.arange(mesh.shape[axis]) - 1, 0), axis)
         flux = 2 / (density + before) * along(derivative, p, axis)

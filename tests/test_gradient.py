@@ -2,12 +2,19 @@
 
 import numpy as np
 import pytest
-from helpers import DENSITY, GROUND, IN_TIME, RUGGED, Q, plan_of
+from helpers import DENSITY, ELASTIC, ELASTIC_VOLUME, GROUND, HYBRID, IN_TIME, RUGGED, VOLUME, Q, plan_of
 
 import fwi_cli
 from fwi_cli.inversion import gradient_test
 from fwi_cli.physics.protocol import born_adjoint
 
+FLUID = [
+    'model.true.vs={kind="layers", layers=[{value=0}, {top={z=70, dip=3}, value=1200, gradient=0.5}]}',
+    "survey.source_type=explosion",
+    "inversion.tikhonov=100",
+    "inversion.total_variation=1",
+]
+DAMPED = [*HYBRID, "inversion.damping=9"]  # so that the waves have died away, as the hybrid gradient assumes
 CASES = {
     "coarsened": [],
     "full grid": ["numerics.coarsen=false"],
@@ -59,6 +66,40 @@ CASES = {
     "time, full band": [*IN_TIME, "inversion.stages=[{}]"],
     "time, order 4": [*IN_TIME, "numerics.order=4", "survey.wavelet.frequency=11", "physics.top=free"],
     "time, order 2": [*IN_TIME, "numerics.order=2", "survey.wavelet.frequency=4", "inversion.stages=[{}]"],
+    "time, order 12, curved": [*IN_TIME, *RUGGED, *DENSITY, "numerics.order=12", "survey.sources.x.count=2"],
+    "time, window": [*IN_TIME, "inversion.window=[0.15, 0.3]"],
+    "elastic": [*ELASTIC, *DENSITY],
+    "elastic, free surface": [
+        *ELASTIC,
+        *DENSITY,
+        "physics.top=free",
+        "survey.sources.z=0",
+        "survey.source_type=force_x",
+        "survey.receivers.z=3",
+        "survey.wavelet.frequency=4",
+        "inversion.stages=[{}]",
+    ],
+    "elastic, fluid": [*ELASTIC, *DENSITY, *FLUID],
+    "elastic, hybrid": [*ELASTIC, *DENSITY, *DAMPED],
+    "elastic, hybrid, window": [*ELASTIC, *HYBRID, "inversion.window=[0.1, 0.4]", 'survey.components=["z"]'],
+    "acoustic, hybrid, free surface": [*IN_TIME, *DENSITY, *DAMPED, "physics.top=free", "survey.sources.x.count=2"],
+    "3D acoustic": [*VOLUME, *DENSITY],
+    "3D elastic, free surface": [
+        *ELASTIC_VOLUME,
+        *DENSITY,
+        "physics.top=free",
+        "survey.wavelet.frequency=3.5",
+        "survey.duration=0.9",
+        "survey.sources={x=83, y=61, z=37}",
+    ],
+    "3D elastic, hybrid": [
+        *ELASTIC_VOLUME,
+        *DENSITY,
+        *DAMPED,
+        "survey.duration=0.6",
+        "inversion.damping=20",
+        "survey.sources={x=83, y=61, z=237}",
+    ],
 }
 EXACT = ["numerics.precision=double", "inversion.total_variation=0"]
 each_case = pytest.mark.parametrize("settings", CASES.values(), ids=CASES)
@@ -89,6 +130,7 @@ def test_the_born_operator_is_the_derivative_of_the_data_and_has_its_adjoint(sma
         plan.objective(0, plan.data_for(plan.stages)).solver,
         plan.experiment.initial,
     )
+    tolerance = 1e-4 if "physics.domain=hybrid" in settings else 1e-6 if plan.staggered else 1e-9
     for name in plan.experiment.inverted:
         change = gradient_test.directions(model, name)["random"]
         scattered = solver.born(model, change)
@@ -96,7 +138,7 @@ def test_the_born_operator_is_the_derivative_of_the_data_and_has_its_adjoint(sma
         np.testing.assert_allclose(scattered, (above - below) / 2e-5, atol=1e-6 * np.abs(scattered).max())
         data = np.random.default_rng(2).permutation(scattered.ravel()).reshape(scattered.shape)
         back = born_adjoint(solver, model, data)
-        assert np.vdot(back[name], change[name]) == pytest.approx(np.vdot(data, scattered).real, rel=1e-9)
+        assert np.vdot(back[name], change[name]) == pytest.approx(np.vdot(data, scattered).real, rel=tolerance)
 
 
 @pytest.mark.parametrize("direction", ["random", "edges"])

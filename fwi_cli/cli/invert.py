@@ -35,4 +35,5 @@ def invert(
         say(remark)
     tables = ", deviation.md, deviation.csv" if logs else ""
     tables += ", statics.csv" if run.plan.experiment.config.report.statics else ""
+    tables += ", inversion.vtk" if run.plan.experiment.grid.ndim == 3 else ""
     say(f"Wrote inversion.h5, summary.json{tables} and figures/ in {run.folder}")

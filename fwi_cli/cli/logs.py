@@ -26,6 +26,9 @@ def logs(
             help=f"The mean difference that --check allows, in percentage points. Default: {TOLERANCE}.",
         ),
     ] = None,
+    parameter: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose table to print and check. Default: vp.")
+    ] = None,
 ) -> None:
     """Velocity logs and deviation tables of a finished or running inversion."""
     from fwi_cli.report import deviation
@@ -35,15 +38,18 @@ def logs(
         raise InputError(f"--tolerance {tolerance:g}: it goes with --check, and must be from 0 to 100")
     stored = None if check is None else reporting.read_table(check)  # first, as it may be the file written below
     result = inverting.result_to_report(run)
-    if check and not result.true:
-        raise InputError("--check: this inversion has no true model, so it has no deviations")
+    if (check or parameter) and not result.true:
+        raise InputError("--check, --parameter: this inversion has no true model, so it has no deviations")
     reporting.draw_logs(run, result)
     if not result.true:
         run.watcher.say(f"Wrote figures/logs.png in {run.folder}; without a true model there are no deviations")
         return
-    found, table = reporting.report_deviation(run, result)
+    tables = reporting.report_deviation(run, result)
+    if (parameter or "vp") not in tables:
+        raise InputError(f"--parameter {parameter}: there are tables of {', '.join(tables)}")
+    found, table = tables[parameter or "vp"]
     run.watcher.say(table)
-    run.watcher.say(f"Wrote deviation.md, deviation.csv and figures/logs.png in {run.folder}")
+    run.watcher.say(f"Wrote the deviation tables and the figures of logs in {run.folder}")
     if stored is not None:
         passed, account = deviation.compare(found, stored, TOLERANCE if tolerance is None else tolerance)
         if not passed:

@@ -1,7 +1,7 @@
 """What all tables of the experiment file share."""
 
 import difflib
-from typing import Annotated, Any, ClassVar, Union
+from typing import Annotated, Any, Union
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
 from pydantic_core import PydanticCustomError
@@ -25,14 +25,11 @@ class Table(BaseModel):
     """A TOML table. Unknown keys are errors, and text never passes for a number."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
-    unbuilt: ClassVar[tuple[str, ...]] = ()  # keys that are reserved for features to come
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
         for key in table if isinstance(table, dict) else ():
-            if key in cls.unbuilt:
-                raise PydanticCustomError("key", "not available in this version\n  Remove it.", {"key": key})
             if key not in cls.model_fields:
                 close = difflib.get_close_matches(key.lower(), cls.model_fields, n=1)
                 hint = f"Did you mean {close[0]}?" if close else f"The keys here are {', '.join(cls.model_fields)}."

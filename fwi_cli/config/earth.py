@@ -68,14 +68,14 @@ class Interface(Curve):
 
 
 class Origin(Table):
-    unbuilt = ("y",)
     x: Number = 0.0
+    y: Number | None = None
     z: Number = 0.0
 
 
 class GridTable(Table):
     spacing: Positive
-    shape: Annotated[list[Annotated[int, Field(ge=2, le=10**15)]], Field(min_length=2, max_length=2)] | None = None
+    shape: Annotated[list[Annotated[int, Field(ge=2, le=10**15)]], Field(min_length=2, max_length=3)] | None = None
     origin: Origin = Origin()
     surface: Surface | None = None
 
@@ -83,13 +83,16 @@ class GridTable(Table):
 class Body(Table):
     shape: Literal["box", "ellipse", "polygon"]
     x: Numbers
+    y: Numbers | None = None
     z: Numbers
-    value: Positive | None = None
+    value: NonNegative | None = None
     change: Number | None = None
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         self.require_one("value", "change")
+        if self.y and not (len(self.y) == 2 and self.y[0] < self.y[1]):
+            raise ValueError("y must be [from, to], rising")
         if self.shape == "polygon":
             if not len(self.x) == len(self.z) >= 3:
                 raise ValueError("a polygon needs as many x as z, and at least three")
@@ -103,6 +106,20 @@ class Random(Table):
     mean: Number = 0.0
     length: NonNegative = 0.0
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    hurst: Annotated[float, Field(gt=0, le=10)] | None = None
+    follows: Literal["vp", "vs", "rho"] | None = None
+    correlation: Annotated[float, Field(ge=-1, le=1)] | None = None
+    fade: Annotated[list[Number], Field(min_length=4, max_length=4)] | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.follows is None) != (self.correlation is None):
+            raise ValueError("follows and correlation go together")
+        if self.hurst and not self.length:
+            raise ValueError("a von Kármán field needs a length")
+        if self.fade and not self.fade[0] < self.fade[1] <= self.fade[2] < self.fade[3]:
+            raise ValueError("the four depths of fade must rise")
+        return self
 
 
 class Parts(Table):
@@ -117,7 +134,7 @@ class FromFile(Parts):
     file: str
     units: Literal["m/s", "km/s", "ft/s", "kg/m3", "g/cm3"] | None = None
     key: str | None = None
-    axes: Literal["zx", "xz"] | None = None
+    axes: Literal["zx", "xz", "zyx", "xyz"] | None = None
     source: str | None = None
 
 
@@ -129,7 +146,7 @@ else:
 
 class LayerTable(Table):
     top: Top | None = None
-    value: Positive
+    value: NonNegative
     gradient: Number = 0.0
 
 
@@ -142,6 +159,11 @@ class Layers(Parts):
         if any(layer.top is None for layer in self.layers[1:]):
             raise ValueError("every layer but the first needs a top")
         return self
+
+
+class Uniform(Parts):
+    kind: Literal["uniform"]
+    value: NonNegative
 
 
 class Gradient(Parts):
@@ -163,12 +185,13 @@ class Smoothed(Parts):
 
 
 if TYPE_CHECKING:
-    Parameter = float | FromFile | Layers | Gradient | Smoothed
+    Parameter = float | FromFile | Uniform | Layers | Gradient | Smoothed
 else:
     Parameter = forms(
-        'a number, { file = "..." }, or a table whose kind is "layers", "gradient" or "smoothed"',
-        number=Positive,
+        'a number, { file = "..." }, or a table whose kind is "uniform", "layers", "gradient" or "smoothed"',
+        number=NonNegative,
         file=FromFile,
+        uniform=Uniform,
         layers=Layers,
         gradient=Gradient,
         smoothed=Smoothed,
@@ -176,8 +199,8 @@ else:
 
 
 class Parameters(Table):
-    unbuilt = ("vs",)
     vp: Parameter | None = None
+    vs: Parameter | None = None
     rho: Parameter | None = None
     q: Parameter | None = None
 

@@ -18,8 +18,8 @@ Interval = Annotated[list[Positive], Field(min_length=2, max_length=2), AfterVal
 
 
 class Bounds(Table):
-    unbuilt = ("vs",)
     vp: Interval | None = None
+    vs: Interval | None = None
     rho: Interval | None = None
     q: Interval | None = None
 
@@ -27,6 +27,12 @@ class Bounds(Table):
 class Lengths(Table):
     x: NonNegative
     z: NonNegative
+
+
+class Taper(Table):
+    sources: Positive | None = None
+    receivers: Positive | None = None
+    edges: Positive | None = None
 
 
 if TYPE_CHECKING:
@@ -39,7 +45,7 @@ class StageSettings(Table):
     """The keys that a stage may override. None leaves the choice to [inversion], and then to the program."""
 
     optimizer: Literal["lbfgs", "nlcg", "steepest"] | None = None
-    parameters: Annotated[list[Literal["vp", "rho", "q"]], Field(min_length=1)] | None = None
+    parameters: Annotated[list[Literal["vp", "vs", "rho", "q"]], Field(min_length=1)] | None = None
     iterations: Count | None = None
     bounds: Bounds | None = None
     fixed_above: Number | None = None
@@ -51,6 +57,10 @@ class StageSettings(Table):
     tikhonov: NonNegative | None = None
     total_variation: NonNegative | None = None
     edge_contrast: Positive | None = None
+    window: Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_ascending)] | None = None
+    taper: Taper | None = None
+    line_search: Literal["wolfe", "parabolic"] | None = None
+    trial_shots: Count | None = None
 
 
 class StageTable(StageSettings):

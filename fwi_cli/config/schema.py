@@ -28,15 +28,15 @@ def _is_size(text: str) -> str:
 
 
 class PhysicsTable(Table):
-    equation: Literal["acoustic"] = "acoustic"
-    domain: Literal["frequency", "time"] = "frequency"
+    equation: Literal["acoustic", "elastic"] = "acoustic"
+    domain: Literal["frequency", "time", "hybrid"] = "frequency"
     top: Literal["absorbing", "free"] = "absorbing"
     reference_frequency: Positive | None = None
 
 
 class NumericsTable(Table):
     precision: Literal["single", "double"] = "single"
-    order: Literal[2, 4, 8] | None = None
+    order: Literal[2, 4, 6, 8, 10, 12] | None = None
     coarsen: bool = True
     topography: Literal["curved", "staircase"] | None = None
     memory: Annotated[str, AfterValidator(_is_size)] | None = None
@@ -44,6 +44,7 @@ class NumericsTable(Table):
 
 class LogsTable(Table):
     x: Annotated[list[Number], Few] | None = None
+    y: Annotated[list[Number], Few] | None = None
     step: Positive | None = None
 
 

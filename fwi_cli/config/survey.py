@@ -43,7 +43,8 @@ else:
 
 
 class Stations(Table):
-    unbuilt = ("y",)
+    y: Coordinate | None = None
+    grid: bool | None = None
     z: Coordinate | None = None
     depth: Coordinate | None = None
 
@@ -83,6 +84,13 @@ class KuepperTable(Table):
     amplitude: Positive = 1.0
 
 
+class SineCubedTable(Table):
+    kind: Literal["sin3"]
+    frequency: Positive
+    delay: NonNegative = 0.0
+    amplitude: Positive = 1.0
+
+
 class WaveletFile(Table):
     file: str
     interval: Positive | None = None
@@ -90,25 +98,27 @@ class WaveletFile(Table):
 
 if TYPE_CHECKING:
     Spreads = Receivers | list[Receivers]
-    WaveletTable = RickerTable | KuepperTable | WaveletFile
+    WaveletTable = RickerTable | KuepperTable | SineCubedTable | WaveletFile
 else:
     WaveletTable = forms(
-        '{ file = "..." }, or a table whose kind is "ricker" or "kuepper"',
+        '{ file = "..." }, or a table whose kind is "ricker", "kuepper" or "sin3"',
         ricker=RickerTable,
         kuepper=KuepperTable,
+        sin3=SineCubedTable,
         file=WaveletFile,
     )
     Spreads = forms("a table, or a list with a table for each shot", table=Receivers, list=list[Receivers])
 
 
 class SurveyTable(Table):
-    unbuilt = ("source_type", "components")
     sources: Sources | None = None
     receivers: Spreads | None = None
     wavelet: WaveletTable | None = None
     duration: Positive | None = None
     interval: Positive | None = None
     frequencies: Frequencies | None = None
+    source_type: Literal["force_x", "force_y", "force_z", "explosion"] | None = None
+    components: Annotated[list[Literal["x", "y", "z"]], Field(min_length=1)] | None = None
 
 
 class DataTable(Table):

@@ -7,52 +7,96 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Field = NDArray[np.float64]  # [z, x]
+Field = NDArray[np.float64]  # [z, x] or [z, y, x]
 Model = dict[str, Field]  # by parameter, in SI units
 
-UNITS = {"vp": "m/s", "rho": "kg/m3", "q": "1"}
+UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m3", "q": "1"}
 ON_NODE = 1e-6  # cells: positions closer than this differ by rounding alone
+
+
+def nonzero(field: Field) -> Field:
+    """With 1 in place of 0, as of vs in a fluid, so that it can be divided by."""
+    return field if field.all() else np.where(field, field, 1.0)
+
+
+def slow_velocity(model: Model) -> Field:
+    """That of the shortest waves: vs, or vp where there is no shear."""
+    return np.where(model["vs"] > 0, model["vs"], model["vp"]) if "vs" in model else model["vp"]
+
+
+def slowest(*models: Model) -> float:
+    """The least `slow_velocity` (m/s) of those models that are not empty."""
+    return float(min(slow_velocity(model).min() for model in models if model))
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Node (i, j) lies at depth `origin[0] + i * spacing` and at x = `origin[1] + j * spacing`, in metres."""
+    """Along each of its `axes`, node i lies at `origin + i * spacing`, in metres. Only a 2D grid has a `surface`."""
 
     spacing: float
-    shape: tuple[int, int]
-    origin: tuple[float, float] = (0.0, 0.0)
+    shape: tuple[int, ...]
+    origin: tuple[float, ...] = (0.0, 0.0)
     surface: tuple[float, ...] | None = None  # the ground's depth at each x, where it is not the first row
 
     @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def axes(self) -> str:
+        return "zyx" if self.ndim == 3 else "zx"
+
+    def nodes(self, axis: int) -> NDArray[np.float64]:
+        return self.origin[axis] + self.spacing * np.arange(self.shape[axis], dtype=float)
+
+    @property
     def z(self) -> NDArray[np.float64]:
-        return self.origin[0] + self.spacing * np.arange(self.shape[0], dtype=float)
+        return self.nodes(0)
 
     @property
     def x(self) -> NDArray[np.float64]:
-        return self.origin[1] + self.spacing * np.arange(self.shape[1], dtype=float)
+        return self.nodes(-1)
 
     @property
-    def size(self) -> tuple[float, float]:
-        """Depth and width (m), from the first node to the last."""
-        return (self.shape[0] - 1) * self.spacing, (self.shape[1] - 1) * self.spacing
+    def depths(self) -> NDArray[np.float64]:
+        """`z`, shaped to broadcast against a field."""
+        return self.z.reshape(-1, *[1] * (self.ndim - 1))
+
+    @property
+    def size(self) -> tuple[float, ...]:
+        """Along each axis (m), from the first node to the last."""
+        return tuple((count - 1) * self.spacing for count in self.shape)
+
+    def without(self, axis: int) -> "Grid":
+        """The plane of a 3D grid's other two axes."""
+        return Grid(self.spacing, *(each[:axis] + each[axis + 1 :] for each in (self.shape, self.origin)))  # type: ignore[arg-type]
+
+    def place(self, node: int) -> str:
+        """Where the node of this flat index lies, in words."""
+        at = np.unravel_index(node, self.shape)
+        return ", ".join(f"{self.axes[axis]} = {self.nodes(axis)[at[axis]]:.10g} m" for axis in range(self.ndim)[::-1])
 
     def in_cells(self, positions: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Fractional node numbers of `positions` [n, (z, x)] (m)."""
+        """Fractional node numbers of `positions` [n, axis] (m)."""
         cells = (positions - self.origin) / self.spacing
         return np.where(np.abs(cells - np.round(cells)) < ON_NODE, np.round(cells), cells)
 
     def shallower_than(self, depth: float) -> NDArray[np.bool_]:
-        """[z, x]: the nodes above `depth` (m)."""
-        return np.broadcast_to((self.z < depth - ON_NODE * self.spacing)[:, None], self.shape)
+        """The nodes above `depth` (m)."""
+        return np.broadcast_to(self.depths < depth - ON_NODE * self.spacing, self.shape)
 
     def inner_columns(self, edge_share: float) -> NDArray[np.bool_]:
-        """[x]: all but that share of the width at each end."""
-        return np.abs(np.linspace(-0.5, 0.5, self.shape[1])) <= max(0.5 - edge_share + 1e-9, 0.51 / (self.shape[1] - 1))
+        """[x] or [y, x]: all but that share of the width at each end."""
+        inner = [
+            np.abs(np.linspace(-0.5, 0.5, count)) <= max(0.5 - edge_share + 1e-9, 0.51 / (count - 1))
+            for count in self.shape[1:]
+        ]
+        return inner[0] if self.ndim == 2 else np.outer(*inner)
 
     @property
     def ground(self) -> NDArray[np.float64]:
         """[x]: its depth (m)."""
-        return np.array(self.surface) if self.surface else np.full(self.shape[1], self.origin[0], float)
+        return np.array(self.surface) if self.surface else np.full(self.shape[-1], self.origin[0], float)
 
     def ground_at(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         """Its depth (m) at any `x`: level past the sides."""
@@ -69,8 +113,8 @@ class Grid:
 
     @cached_property
     def sky(self) -> NDArray[np.bool_]:
-        """[z, x]: the nodes above the ground."""
-        return self.z[:, None] < self.ground - ON_NODE * self.spacing
+        """The nodes above the ground."""
+        return np.broadcast_to(self.depths < self.ground - ON_NODE * self.spacing, self.shape)
 
     @cached_property
     def top_nodes(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

@@ -1,4 +1,4 @@
-"""A strong-Wolfe line search along a path that bends at the bounds (Nocedal and Wright, 2006, section 3.5)."""
+"""Line searches along a path that bends at the bounds. Each ends at a lower misfit, or not at all."""
 
 import math
 from typing import NamedTuple
@@ -42,8 +42,8 @@ def _beyond(previous: _Trial, best: _Trial) -> float:
 def strong_wolfe(problem: Problem, start: Point, direction: Vector, step: float, curvature: float) -> Point | None:
     """A point where the value is lower and the slope has fallen to `curvature` times the first.
 
-    Failing that, the lowest point found; None if no step lowers the value. A trial whose value is
-    not a number counts as too long.
+    See Nocedal and Wright (2006, section 3.5). Failing that, the lowest point found; None if no step lowers the
+    value. A trial whose value is not a number counts as too long.
     """
 
     def trial(length: float, point: Point) -> _Trial:
@@ -67,3 +67,28 @@ def strong_wolfe(problem: Problem, start: Point, direction: Vector, step: float,
             previous, best = best, new
         step = _beyond(previous, best) if other is None else _between(best, other)
     return None if best is first else best.point
+
+
+def parabolic(problem: Problem, start: Point, direction: Vector, step: float, curvature: float) -> Point | None:
+    """To the minimum of the parabola through two trial steps on a few shots (Kurzmann and others, 2009).
+
+    A few shots can mislead. If the whole survey's misfit is not lower there, `strong_wolfe` takes over.
+    """
+
+    def along(length: float) -> Vector:
+        return np.clip(start.x + length * direction, problem.lower, problem.upper)
+
+    if not start.gradient @ direction < 0:
+        return None
+    step = min(step, LARGEST_CHANGE / (4 * float(np.abs(direction).max())))
+    here, near, far = map(problem.trial_value, (start.x, along(step), along(2 * step)))
+    bend = here - 2 * near + far
+    share = (3 * here - 4 * near + far) / (2 * bend) if bend > 0 else 2.0 if far < here else 0.25
+    step *= min(max(share, 0.05), 4.0)
+    point = problem.evaluate(along(step))
+    return point if point.value < start.value else strong_wolfe(problem, start, direction, step / 4, curvature)
+
+
+def search(problem: Problem, start: Point, direction: Vector, step: float, curvature: float) -> Point | None:
+    """The stage's line search, from a first guess of the `step`."""
+    return (parabolic if problem.objective.trial else strong_wolfe)(problem, start, direction, step, curvature)

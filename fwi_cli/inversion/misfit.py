@@ -1,5 +1,7 @@
 """The data misfit."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,15 +21,15 @@ def trace_weights(offsets: NDArray[np.float64], power: float, spacing: float) ->
 class LeastSquares:
     """Half the squared, weighted residual, over the observed data's weighted energy.
 
-    Records are tapered at their end, and weighted by exp(−damping t). Frequencies are each scaled by their own
-    energy and averaged, so that none dominates.
+    Records are tapered at their end, and multiplied by any other weights `by_time`. Frequencies are each scaled by
+    their own energy and averaged, so that none dominates.
     """
 
-    def __init__(self, observed: Records, weights: NDArray[np.float64], damping: float | None = None) -> None:
+    def __init__(self, observed: Records, weights: NDArray[np.float64], by_time: Any = 1.0) -> None:
         self.observed, self.by_trace = observed, weights**2
         energy = self._energies(observed.values)
         if isinstance(observed, Traces):
-            shares = (end_taper(observed.times) * np.exp(-(damping or 0) * observed.times)) ** 2
+            shares = (end_taper(observed.times) * by_time) ** 2
             energy = energy @ shares
         else:
             shares = np.full(len(energy), 1 / len(energy))

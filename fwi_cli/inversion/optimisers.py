@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.inversion.line_search import strong_wolfe
+from fwi_cli.inversion.line_search import search
 from fwi_cli.inversion.problem import Point, Problem, Vector
 
 # Arrays that are never changed in place, so that a checkpoint writes each only once.
@@ -44,7 +44,7 @@ def lbfgs(problem: Problem, point: Point, memory: Memory) -> tuple[Point, Memory
     free = problem.can_move(point.x, -point.gradient)
     gradient = point.gradient * free
     direction = -(_two_loops(problem, gradient, memory) if memory else problem.precondition(gradient)) * free
-    found = strong_wolfe(problem, point, direction, 1.0 if memory else _blind_step(direction), curvature=0.9)
+    found = search(problem, point, direction, 1.0 if memory else _blind_step(direction), curvature=0.9)
     if found is None:
         return lbfgs(problem, point, []) if memory else None
     s, y = (found.x - point.x).astype(np.float32), ((found.gradient - point.gradient) * free).astype(np.float32)
@@ -58,8 +58,8 @@ def _step_by_curvature(problem: Problem, point: Point, direction: Vector) -> Poi
     slope = float(point.gradient @ direction)
     if not slope < 0:
         return None
-    curvature = problem.curvature(point.x, direction)
-    return strong_wolfe(problem, point, direction, -slope / curvature if curvature > 0 else _blind_step(direction), 0.5)
+    curvature = 0.0 if problem.objective.trial else problem.curvature(point.x, direction)
+    return search(problem, point, direction, -slope / curvature if curvature > 0 else _blind_step(direction), 0.5)
 
 
 def steepest(problem: Problem, point: Point, memory: Memory) -> tuple[Point, Memory] | None:

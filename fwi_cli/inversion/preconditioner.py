@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage
 
-from fwi_cli.earth.grid import Field
+from fwi_cli.earth.grid import Field, Grid
+from fwi_cli.survey.geometry import Geometry
 
 WATER_LEVEL = 1e-3  # of the mean illumination: bounds the gain of nodes in shadow
 # A node on a side or the base stands for all that lies beyond it. So does one on an absorbing top, but the direct
@@ -22,8 +23,25 @@ def node_scale(illumination: Field, power: float, wavelength: float) -> Field:
     smooth = ndimage.uniform_filter(illumination, max(round(wavelength), 1), mode="nearest").clip(min=0)
     scale = (smooth / smooth.mean() + WATER_LEVEL) ** -power / np.sqrt(smooth.mean())
     scale[-1] *= EDGE_SCALE
-    scale[:, [0, -1]] *= EDGE_SCALE
+    for axis in range(1, scale.ndim):
+        scale.swapaxes(0, axis)[[0, -1]] *= EDGE_SCALE
     return scale
+
+
+def taper(grid: Grid, geometry: Geometry, widths: dict[str, float]) -> Field:
+    """1 − exp(−d² / 2σ²), for the distance d to the nearest source, receiver or edge, and their `widths` σ (m)."""
+    from scipy.spatial import KDTree
+
+    factor = np.ones(grid.shape)
+    for name, width in widths.items():
+        nodes = np.stack(np.meshgrid(*map(grid.nodes, range(grid.ndim)), indexing="ij"), axis=-1)
+        if name == "edges":
+            distances = np.minimum(nodes - grid.origin, np.add(grid.origin, grid.size) - nodes).min(axis=-1)
+        else:
+            stations = KDTree(np.unique(getattr(geometry, name), axis=0))
+            distances = stations.query(nodes, distance_upper_bound=5 * width)[0]
+        factor *= -np.expm1(-0.5 * (distances / width) ** 2)
+    return factor
 
 
 class Smoother:

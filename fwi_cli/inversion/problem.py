@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.earth.grid import Model
+from fwi_cli.earth.elasticity import RatioLimit
+from fwi_cli.earth.grid import Model, nonzero, slow_velocity
 from fwi_cli.errors import RunError
-from fwi_cli.inversion.preconditioner import Smoother, node_scale
+from fwi_cli.inversion.preconditioner import Smoother, node_scale, taper
 from fwi_cli.inversion.stage import Objective
 from fwi_cli.physics.protocol import Data, Evaluation
 
@@ -35,15 +36,18 @@ class Problem:
         self.objective, self._grid, self._start = objective, grid, start
         self._names = list(stage.bounds)
         held = grid.sky | grid.shallower_than(-np.inf if stage.fixed_above is None else stage.fixed_above)
-        self._movable = self._join(dict.fromkeys(self._names, ~held))
+        self._movable = self._join({name: ~held & (start[name] > 0) for name in self._names})
+        self._limited = RatioLimit(start, self._names)
         self.lower, self.upper = (
-            self._movable * self._join({name: np.log(stage.bounds[name][side] / start[name]) for name in self._names})
+            self._movable
+            * self._join({name: np.log(stage.bounds[name][side] / nonzero(start[name])) for name in self._names})
             for side in (0, 1)
         )
-        slowest = float(start["vp"].min())
+        slowest = float(slow_velocity(start).min())
         resolved = 4 * np.pi * objective.frequency * grid.spacing / slowest  # by a reflection, in radians a cell
-        limits = [limit * resolved for limit in stage.wavenumber_limit or (0, 0)]
-        self._smooth = Smoother(grid.shape, [sigma / grid.spacing for sigma in stage.smoothing], limits)
+        axes = [0, 1, 1][: grid.ndim]  # y is treated as x is
+        limits = [(stage.wavenumber_limit or (0, 0))[axis] * resolved for axis in axes]
+        self._smooth = Smoother(grid.shape, [stage.smoothing[axis] / grid.spacing for axis in axes], limits)
         self.scale = np.ones(0)  # the root of the preconditioner's diagonal: set by `begin`, or restored
         self.evaluations = 0
         # The last evaluation's x and data, which `curvature` would otherwise model again.
@@ -56,13 +60,13 @@ class Problem:
         return dict(zip(self._names, vector.reshape(-1, *self._grid.shape), strict=True))
 
     def model(self, x: Vector) -> Model:
-        return self._start | {
-            name: self._grid.continued(self._start[name] * np.exp(part)) for name, part in self._split(x).items()
-        }
+        moved = {name: self._grid.continued(self._start[name] * np.exp(part)) for name, part in self._split(x).items()}
+        return self._limited(self._start | moved)
 
     def _point(self, x: Vector, model: Model, evaluation: Evaluation) -> Point:
         self.evaluations, self._modelled_at = self.evaluations + 1, x
-        gradient = self._movable * self._join({name: evaluation.gradient[name] * model[name] for name in self._names})
+        by_logarithm = {name: evaluation.gradient[name] * model[name] for name in self._names}
+        gradient = self._movable * self._join(self._limited.chained(model, by_logarithm))
         return Point(x, evaluation.value if np.isfinite(gradient).all() else np.nan, gradient)
 
     def begin(self) -> Point:
@@ -73,12 +77,13 @@ class Problem:
         point = self._point(x, model, evaluation)
         if not np.isfinite(point.value):
             raise RunError("the misfit or its gradient is not a number; the last good model is kept")
-        wavelength = float(model["vp"].mean()) / self.objective.frequency / self._grid.spacing
+        wavelength = float(slow_velocity(model).mean()) / self.objective.frequency / self._grid.spacing
         scales = {
             name: node_scale(evaluation.illumination[name] * model[name] ** 2, stage.illumination, wavelength)
             for name in self._names
         }
-        scale = self._movable * np.sqrt(self._join(scales))
+        tapered = taper(self._grid, self.objective.misfit.observed.geometry, stage.taper or {})
+        scale = self._movable * np.sqrt(self._join({name: tapered * each for name, each in scales.items()}))
         self.scale = scale / scale.max()
         return point
 
@@ -91,6 +96,12 @@ class Problem:
         if x is self._modelled_at:
             return self._modelled
         return self.objective.solver.forward(self.model(x)).astype(self._modelled.dtype, copy=False)
+
+    def trial_value(self, x: Vector) -> float:
+        """The value on the stage's trial shots alone."""
+        assert self.objective.trial
+        few, traces = self.objective.trial
+        return few.value(self.model(x), self._modelled[traces] if x is self._modelled_at else None)
 
     def curvature(self, x: Vector, direction: Vector) -> float:
         """The Gauss-Newton second derivative along `direction`, from one small trial step (Pica and others, 1990)."""

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.earth.grid import Field, Grid, Model
+from fwi_cli.earth.elasticity import require_physical
+from fwi_cli.earth.grid import Field, Grid, Model, nonzero
 from fwi_cli.errors import InputError
 from fwi_cli.inversion import regularisation
 from fwi_cli.inversion.misfit import LeastSquares
@@ -26,12 +27,15 @@ class Stage:
     fixed_above: float | None  # m
     offset_power: float
     illumination: float
-    smoothing: tuple[float, float]  # m, along z and x
+    smoothing: tuple[float, float]  # m, along z and sideways
     wavenumber_limit: tuple[float, float] | None  # along z and x, over the most that the stage can resolve
     damping: float | None  # 1/s
     tikhonov: float
     total_variation: float
     edge_contrast: float | None
+    window: tuple[float, float] | None = None  # s
+    taper: dict[str, float] | None = None  # m, around "sources", "receivers" and "edges"
+    trial_shots: int | None = None  # of the parabolic step; without them, the line search is Wolfe's
 
     @property
     def complex_frequencies(self) -> NDArray[Any]:
@@ -46,7 +50,9 @@ class Objective:
         self, stage: Stage, solver: Solver, misfit: LeastSquares, grid: Grid, initial: Model, frequency: float
     ) -> None:
         self.stage, self.solver, self.misfit, self._initial = stage, solver, misfit, initial
-        self.grid, self._links = grid, regularisation.links(grid.sky)
+        self.grid = grid
+        self._links = {name: regularisation.links(grid.sky | (initial[name] == 0)) for name in stage.bounds}
+        self.trial: tuple[Objective, NDArray[np.bool_]] | None = None  # the same on a few shots, and their traces
         self.frequency = frequency  # the stage's highest, Hz
 
     def evaluate(self, model: Model, illuminate: bool = False, modelled: Data | None = None) -> Evaluation:
@@ -64,18 +70,24 @@ class Objective:
         }
         for name, value, by_logarithm in self.penalties(model):
             evaluation.value += value
-            evaluation.gradient[name] += by_logarithm / model[name]
+            evaluation.gradient[name] += by_logarithm / nonzero(model[name])
         return evaluation
+
+    def value(self, model: Model, modelled: Data | None = None) -> float:
+        """With no gradient. `modelled` are the model's data, if they are known."""
+        data = self.solver.forward(model) if modelled is None else modelled
+        return self.misfit((slice(None), slice(None)), data)[0] + sum(value for _, value, _ in self.penalties(model))
 
     def penalties(self, model: Model) -> Iterator[tuple[str, float, Field]]:
         """Each regulariser's parameter, value, and gradient by that parameter's logarithm."""
         stage = self.stage
         for name in stage.bounds:
+            field, links = nonzero(model[name]), self._links[name]
             if stage.tikhonov:
-                value, gradient = regularisation.tikhonov(np.log(model[name] / self._initial[name]), self._links)
+                value, gradient = regularisation.tikhonov(np.log(field / nonzero(self._initial[name])), links)
                 yield name, stage.tikhonov * value, stage.tikhonov * gradient
             if stage.total_variation:
-                value, gradient = regularisation.total_variation(np.log(model[name]), self._links, stage.edge_contrast)
+                value, gradient = regularisation.total_variation(np.log(field), links, stage.edge_contrast)
                 yield name, stage.total_variation * value, stage.total_variation * gradient
 
     def complete(self, model: Mapping[str, object]) -> Model:
@@ -88,7 +100,9 @@ class Objective:
             if field.shape != complete[name].shape:
                 raise InputError(f"{name} has shape {field.shape}; the grid's is {complete[name].shape}")
             field = self.grid.continued(field)
-            if not np.all(np.isfinite(field) & (field > 0)):
-                raise InputError(f"{name} must be finite and positive everywhere")
+            if not np.all(np.isfinite(field) & (np.sign(field) == np.sign(complete[name]))):
+                fluid = "" if complete[name].all() else ", but zero in the start's fluids"
+                raise InputError(f"{name} must be finite and positive everywhere{fluid}")
             complete[name] = field
+        require_physical(self.grid, complete)
         return complete

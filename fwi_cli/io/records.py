@@ -19,14 +19,18 @@ def write_records(path: Path, kind: str, stamp: hdf5.Stamp, records: Records) ->
         hdf5.add_axis(file, "trace", np.arange(geometry.traces), "1")
         hdf5.add_dataset(file, "headers/shot", geometry.shot_of_trace, "1", "trace")
         for station, positions in stations.items():
-            for axis, values in zip("zx", positions.T, strict=True):
+            for axis, values in zip(geometry.axes, positions.T, strict=True):
                 hdf5.add_dataset(file, f"headers/{station}_{axis}", values, "m", "trace")
+        units = ("Pa", "Pa s") if geometry.components is None else ("m/s", "m")
+        if geometry.components is not None:
+            letters = np.array(list(geometry.axes), "S1")[geometry.components]
+            hdf5.add_dataset(file, "headers/component", letters, "1", "trace")
         if isinstance(records, Traces):
             hdf5.add_axis(file, "time", records.times, "s")
-            hdf5.add_dataset(file, "traces", records.values, "Pa", "trace", "time")
+            hdf5.add_dataset(file, "traces", records.values, units[0], "trace", "time")
         else:
             hdf5.add_axis(file, "frequency", records.frequencies, "Hz")
-            hdf5.add_dataset(file, "spectra", records.values, "Pa s", "trace", "frequency")
+            hdf5.add_dataset(file, "spectra", records.values, units[1], "trace", "frequency")
 
 
 def read_records(path: Path, admit: Callable[[float], None] = lambda _: None) -> Records:
@@ -35,8 +39,13 @@ def read_records(path: Path, admit: Callable[[float], None] = lambda _: None) ->
         in_time = "traces" in file
         dataset, axis = (file["traces"], file["time"]) if in_time else (file["spectra"], file["frequency"])
         admit(math.prod(dataset.shape) * dataset.dtype.itemsize)
-        names = ("shot", "source_z", "source_x", "receiver_z", "receiver_x")
+        axes = "zyx" if "source_y" in file["headers"] else "zx"
+        names = ["shot", *(f"{station}_{axis}" for station in ("source", "receiver") for axis in axes)]
         columns = [file["headers"][name] for name in names]
+        if "component" in file["headers"]:
+            columns.append(np.char.find(axes, file["headers/component"][()].astype("S").astype(str)))
+            if (columns[-1] < 0).any():
+                raise InputError(f"{path}: its components must be among {', '.join(axes)}")
         if (
             dataset.ndim != 2
             or {(*column.shape, *axis.shape) for column in columns} != {dataset.shape}
@@ -51,8 +60,11 @@ def read_records(path: Path, admit: Callable[[float], None] = lambda _: None) ->
         order = np.argsort(headers[:, 0], kind="stable")
         headers, values = headers[order], values[order]
     _, first, shot_of_trace = np.unique(headers[:, 0], return_index=True, return_inverse=True)
-    geometry = Geometry(headers[first, 1:3].astype(float), headers[:, 3:].astype(float), shot_of_trace)
-    if (geometry.sources[shot_of_trace] != headers[:, 1:3]).any():
+    sources, receivers, components = np.split(headers[:, 1:].astype(float), [len(axes), 2 * len(axes)], axis=1)
+    geometry = Geometry(
+        sources[first], receivers, shot_of_trace, components[:, 0].astype(int) if components.size else None
+    )
+    if (geometry.sources[shot_of_trace] != sources).any():
         raise InputError(f"{path}: traces of one shot give different source positions")
     if not in_time:
         return Spectra(geometry, samples, values)

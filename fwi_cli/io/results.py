@@ -33,13 +33,13 @@ class Inversion:
 
 def _add_models(file: h5py.File, grid: Grid, **models: Model) -> None:
     file.attrs["spacing"] = grid.spacing
-    hdf5.add_axis(file, "z", grid.z, "m")
-    hdf5.add_axis(file, "x", grid.x, "m")
+    for axis, name in enumerate(grid.axes):
+        hdf5.add_axis(file, name, grid.nodes(axis), "m")
     if grid.surface:
         hdf5.add_dataset(file, "surface", grid.surface, "m", "x")
     for group, model in models.items():
         for name, field in model.items():
-            hdf5.add_dataset(file, f"{group}/{name}", grid.blanked(field), UNITS[name], "z", "x")
+            hdf5.add_dataset(file, f"{group}/{name}", grid.blanked(field), UNITS[name], *grid.axes)
 
 
 def write_models(path: Path, stamp: hdf5.Stamp, grid: Grid, true: Model, initial: Model) -> None:
@@ -56,7 +56,7 @@ def write_inversion(path: Path, result: Inversion) -> None:
         hdf5.add_axis(file, "iteration", list(result.iterates), "1")
         for name in next(iter(result.iterates.values())):
             stack = np.array([result.grid.blanked(model[name]) for model in result.iterates.values()], np.float32)
-            hdf5.add_dataset(file, f"iterates/{name}", stack, UNITS[name], "iteration", "z", "x")
+            hdf5.add_dataset(file, f"iterates/{name}", stack, UNITS[name], "iteration", *result.grid.axes)
         columns = dict(zip(Row._fields, zip(*result.history, strict=True), strict=True))
         hdf5.add_axis(file, "history/iteration", columns["iteration"], "1")
         for name, units in _HISTORY_UNITS.items():
@@ -65,8 +65,9 @@ def write_inversion(path: Path, result: Inversion) -> None:
 
 def read_inversion(path: Path) -> Inversion:
     with hdf5.opening(path, "inversion") as file:
-        z, x, surface = file["z"][()], file["x"][()], tuple(np.array(file.get("surface", ())).tolist()) or None
-        grid = Grid(float(file.attrs["spacing"]), (len(z), len(x)), (float(z[0]), float(x[0])), surface)
+        axes = [file[name] for name in "zyx" if name in file]
+        surface = tuple(np.array(file.get("surface", ())).tolist()) or None
+        grid = Grid(float(file.attrs["spacing"]), tuple(map(len, axes)), tuple(float(at[0]) for at in axes), surface)
         true, initial, final = (
             {name: grid.continued(dataset[()]) for name, dataset in file.get(group, {}).items()}
             for group in ("true", "initial", "final")

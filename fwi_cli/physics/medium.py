@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from fwi_cli.earth.grid import Field, Model
+from fwi_cli.earth.grid import Field, Model, nonzero
 from fwi_cli.earth.resample import Resampler
 from fwi_cli.physics.mesh import Mesh
 
@@ -12,11 +12,11 @@ REFERENCE_DENSITY = 2000.0  # kg/m³: solvers work in this unit, so that their n
 
 
 class Medium:
-    """The mesh holds 1/v², in which the wave equation is linear, and the logarithms of density and Q.
+    """The mesh holds 1/v², in which the wave equation is linear, and the logarithms of vs, density and Q.
 
     On a curved mesh 1/v² is multiplied by the cells' areas, which is all that the curvature changes.
 
-    Changes and gradients on the mesh are those of these three, under the parameters' names. Beside a strong
+    Changes and gradients on the mesh are those of these, under the parameters' names. Beside a strong
     contrast resampling overshoots; a `ceiling` (m/s) cuts that off. `sharpening` is that of `Mesh.resampler`, for
     density: it makes up for the averaging between nodes, which weakens reflections.
     """
@@ -31,17 +31,22 @@ class Medium:
         if mesh.areas is not None:
             self.slowness2, self._gain = mesh.areas * self.slowness2, mesh.areas * self._gain
         self.density = self._positive("rho", REFERENCE_DENSITY)
-        self.q = self._positive("q", 1.0)
+        self.q, self.vs = self._positive("q", 1.0), self._positive("vs", 1.0)
 
     def _resampler(self, name: str) -> Resampler:
         return self._mesh.resampler(self._sharpening if name == "rho" else 0.0)
 
     def _positive(self, name: str, unit: float) -> Field | None:
-        return np.exp(self._resampler(name)(np.log(self._model[name] / unit))) if name in self._model else None
+        """Zeros, as of vs in a fluid, stay. A mesh that holds any has the user's nodes."""
+        if name not in self._model:
+            return None
+        field, resample = self._model[name], self._resampler(name)
+        values = np.exp(resample(np.log(nonzero(field) / unit)))
+        return values if field.all() else values * (resample(np.sign(field)) > 0.5)
 
     def _chain(self, name: str) -> Field:
         field = self._model[name]
-        return -2 / (field * field * field) if name == "vp" else 1 / field
+        return -2 / (field * field * field) if name == "vp" else np.sign(field) / nonzero(field)
 
     def change(self, change: Model) -> Model:
         """The change on the mesh, for a small change of the model."""
@@ -66,4 +71,6 @@ class Medium:
         """The pseudo-Hessian's diagonal for the incident `energy` on the mesh: that times each scattering strength."""
         model, energy = self._model, self._mesh.on_user_grid(energy)
         relative = {"vp": 2.0, "rho": 1.0, "q": 1 / model.get("q", 1.0)}  # of ω²/v², for a change of the logarithm
-        return {name: energy * (relative[name] / (model["vp"] ** 2 * model[name])) ** 2 for name in names}
+        if "vs" in model:
+            relative["vs"] = 2 * np.sign(model["vs"]) * (model["vp"] / nonzero(model["vs"])) ** 2
+        return {name: energy * (relative[name] / (model["vp"] ** 2 * nonzero(model[name]))) ** 2 for name in names}

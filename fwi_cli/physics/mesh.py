@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ STATION_RADIUS = 4  # cells: the reach of a source's or receiver's weights
 STATION_BAND = 0.51  # of the Nyquist wavenumber: down to four points a wavelength
 
 
-def interpolation_stencils(cells: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """Nodes and weights [..., 8] for fractional node numbers.
+def interpolation_stencils(
+    cells: NDArray[np.float64], slope: bool = False
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """Nodes and weights [..., 8] for a field's value, or its `slope`, at fractional node numbers.
 
     They are exact for cubics, so their error vanishes as the grid is refined; otherwise they are least-squares for
     the band, in which they are within 0.15%.
@@ -25,24 +28,33 @@ def interpolation_stencils(cells: NDArray[np.float64]) -> tuple[NDArray[np.int64
     fractions, powers = cells[..., None] - first, np.arange(4)
     moments = offsets ** powers[:, None]
     system = np.block([[np.sinc(STATION_BAND * (offsets - offsets[:, None])), moments.T], [moments, np.zeros((4, 4))]])
-    wanted = np.concatenate([np.sinc(STATION_BAND * (offsets - fractions)), fractions**powers], axis=-1)
-    weights = wanted @ np.linalg.inv(system)[:, : len(offsets)]
-    return first.astype(int) + offsets, np.where(fractions == 0, offsets == 0, weights)
+
+    def weights(at: NDArray[np.float64]) -> NDArray[np.float64]:
+        wanted = np.concatenate([np.sinc(STATION_BAND * (offsets - at)), at**powers], axis=-1)
+        return wanted @ np.linalg.inv(system)[:, : len(offsets)]
+
+    if slope:
+        return first.astype(int) + offsets, (weights(fractions + 1e-3) - weights(fractions - 1e-3)) / 2e-3
+    return first.astype(int) + offsets, np.where(fractions == 0, offsets == 0, weights(fractions))
 
 
 @dataclass(frozen=True)
 class Mesh:
-    """Nodes `spacing` (m) apart. Under a free surface the first row is one cell down: the surface holds zeros."""
+    """Nodes `spacing` (m) apart.
+
+    Under a free surface the first row is one cell down, as the surface holds zeros. A `staggered` mesh has that row.
+    """
 
     grid: Grid
     spacing: float
-    absorbing: tuple[int, int]  # cells in the layers that end each axis
+    absorbing: tuple[int, ...]  # cells in the layers that end each axis
     free_surface: bool
+    staggered: bool = False
     _resamplers: dict[float, Resampler] = field(default_factory=dict, init=False, compare=False)
 
     @property
-    def size(self) -> tuple[float, float]:
-        """The depth and the width (m) to cover."""
+    def size(self) -> tuple[float, ...]:
+        """The length (m) to cover along each axis."""
         return self.grid.size
 
     @property
@@ -66,24 +78,23 @@ class Mesh:
         return None
 
     @property
-    def inner_shape(self) -> tuple[int, int]:
+    def inner_shape(self) -> tuple[int, ...]:
         """The nodes that cover the user's grid."""
-        nz, nx = (math.ceil(size / self.spacing - ON_NODE) + 1 for size in self.size)
-        return nz, nx
+        return tuple(math.ceil(size / self.spacing - ON_NODE) + 1 for size in self.size)
 
     def _padding(self, axis: int) -> int:
         """Nodes beyond an absorbing side. The margin keeps stations on the edge clear of the layer."""
         return STATION_RADIUS + self.absorbing[axis] - 1
 
     @property
-    def origin(self) -> tuple[int, int]:
+    def origin(self) -> tuple[int, ...]:
         """The node at the user's origin."""
-        return -1 if self.free_surface else self._padding(0), self._padding(1)
+        top, *others = map(self._padding, range(self.grid.ndim))
+        return self.staggered - 1 if self.free_surface else top, *others
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        nz, nx = (self.origin[axis] + self.inner_shape[axis] + self._padding(axis) for axis in (0, 1))
-        return nz, nx
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.origin[axis] + count + self._padding(axis) for axis, count in enumerate(self.inner_shape))
 
     @property
     def nodes(self) -> int:
@@ -115,8 +126,8 @@ class Mesh:
 
     def on_user_grid(self, values: NDArray[Any]) -> Field:
         """Interpolate a field of this mesh linearly; for pictures and preconditioners."""
-        ratio = self.grid.spacing / self.spacing
-        return ndimage.affine_transform(values, [ratio, ratio], self.origin, self.grid.shape, order=1, mode="constant")
+        ratios = [self.grid.spacing / self.spacing] * values.ndim
+        return ndimage.affine_transform(values, ratios, self.origin, self.grid.shape, order=1, mode="constant")
 
     def in_cells(self, positions: NDArray[np.float64]) -> NDArray[np.float64]:
         """Fractional node numbers, from `origin`, of `positions` [n, (z, x)] (m)."""

@@ -18,11 +18,24 @@ MESH_LEVEL = 0.05  # and the frequency that a mesh must hold
 PASS, STOP = 1.1, 2.5  # times the band's top: where resampling begins to cut, and where nothing is left
 REACH = 4.7 / (STOP - PASS)  # of the resampling filter, in periods of the band's top
 BLOCK_STEPS = 128
+STEP_LADDER = 1.03  # time steps are powers of this, so that a small change of the model keeps its step
+SAFETY = 0.995  # of the stability limit
+SNAPSHOT_RATE = 3.0  # times the band's top: the product of two fields then does not alias to zero frequency
 
 
 def longest_step(wavelet: Wavelet) -> float:
     """The step (s) beyond which the warp would fold the band over."""
     return 0.9 / (np.pi * STOP * wavelet.band(BAND_LEVEL)[1])
+
+
+def step_within(stable: float, longest: float) -> float:
+    """The time step (s) for a stability limit, and a `longest` one that the band allows."""
+    return longest / STEP_LADDER ** max(math.ceil(math.log(longest / (SAFETY * stable), STEP_LADDER)), 0)
+
+
+def snapshot_interval(step: float, wavelet: Wavelet, double: bool) -> int:
+    """In steps. Double precision keeps every one, which makes the gradient exact to rounding."""
+    return 1 if double else max(int(1 / (SNAPSHOT_RATE * wavelet.band(BAND_LEVEL)[1] * step)), 1)
 
 
 def step_count(step: float, wavelet: Wavelet, times: NDArray[np.float64]) -> int:
@@ -39,7 +52,8 @@ class Clock:
         self._reach = REACH / self.top
         self.start = min(wavelet.span()[0], times[0])
         self.count = step_count(step, wavelet, times)
-        self.source = self._warped(wavelet)
+        self._wavelet = wavelet
+        self.source = self.warped_source(0.0)
         rows = max(round(BLOCK_STEPS * step / (times[-1] - times[0]) * len(times)), 16)
         self._blocks = [self._block(slice(first, first + rows)) for first in range(0, len(times), rows)]
 
@@ -49,10 +63,16 @@ class Clock:
         true = true[true < STOP * self.top]
         return true, special.erfc(5 * (true / self.top - (PASS + STOP) / 2) / (STOP - PASS)) / 2
 
-    def _warped(self, wavelet: Wavelet) -> NDArray[np.float64]:
+    def warped_source(self, lead: float) -> NDArray[np.float64]:
+        """[step]: the wavelet, `lead` steps after each."""
+        wavelet = self._wavelet
         length = fft.next_fast_len(2 * max(self.count, math.ceil((wavelet.span()[1] - self.start) / self.step)), True)
         true, gain = self._frequencies(length)
-        spectrum = gain * wavelet.spectrum(true) * np.exp(2j * np.pi * true * self.start)
+        spectrum = (
+            gain
+            * wavelet.spectrum(true)
+            * np.exp(2j * np.pi * (true * self.start + lead * np.arange(len(true)) / length))
+        )
         return fft.irfft(spectrum, length)[: self.count] / self.step
 
     def _block(self, samples: slice) -> tuple[slice, slice, NDArray[Any]]:

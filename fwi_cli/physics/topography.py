@@ -21,7 +21,7 @@ class CurvedMesh(Mesh):
         return conformal_map(self.grid)
 
     @property
-    def size(self) -> tuple[float, float]:
+    def size(self) -> tuple[float, ...]:
         left, right, bottom = self._map.extent
         return bottom * self.grid.spacing, (right - left) * self.grid.spacing
 

@@ -62,6 +62,13 @@ def signed_colours(values: NDArray[Any], percentile: float = 99.0) -> dict[str, 
     return {"cmap": SIGNED_COLOURS, "vmin": -limit, "vmax": limit}
 
 
+def vertical_section(grid: Grid, shot: Geometry) -> tuple[Grid, Any, Geometry]:
+    """The plane of z and x through a shot's source: its grid, its index in a field, and the shot in it."""
+    if grid.ndim == 2:
+        return grid, slice(None), shot
+    return grid.without(1), np.s_[:, round(grid.in_cells(shot.sources)[0, 1])], shot.without(1)
+
+
 def draw_stations(ax: Axes, geometry: Geometry) -> None:
     receivers = np.unique(geometry.receivers @ [1, 1j])
     style: dict[str, Any] = {"linestyle": "", "markeredgewidth": 0.3, "markeredgecolor": "black", "clip_on": False}
@@ -83,7 +90,7 @@ def draw_source(ax: Axes, shot: Geometry) -> None:
 
 def receiver_axis(shot: Geometry) -> tuple[NDArray[Any], str]:
     """Evenly spaced values for a shot's receivers, and their label: a coordinate if one serves, else numbers."""
-    for values, label in zip(shot.receivers.T[::-1], ("Receiver x (m)", "Receiver depth (m)"), strict=True):
+    for values, label in zip(shot.receivers.T[[-1, 0]], ("Receiver x (m)", "Receiver depth (m)"), strict=True):
         steps = np.diff(values)
         if steps.any() and np.allclose(steps, steps[0], rtol=1e-3, atol=0):
             return values, label

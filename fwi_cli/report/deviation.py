@@ -16,11 +16,15 @@ COLUMNS = ("x", "z", "true", "initial", "final", "deviation_percent")
 WORST_POINT_FACTOR = 10  # a single point of a checked table may differ by this many tolerances
 
 
-def sample_logs(grid: Grid, x: NDArray[np.float64], z: NDArray[np.float64], field: Field) -> NDArray[np.float64]:
-    """[log, depth] at the positions `x` and depths `z` (m); linear between nodes, NaN above the ground."""
-    cells = grid.in_cells(np.stack(np.meshgrid(z, x), axis=-1)).transpose(2, 0, 1)
-    values = ndimage.map_coordinates(grid.continued(field), cells, order=1, mode="nearest")
-    return np.where(z < grid.ground_at(x)[:, None] - ON_NODE * grid.spacing, np.nan, values)
+def sample_logs(grid: Grid, places: NDArray[np.float64], z: NDArray[np.float64], field: Field) -> NDArray[np.float64]:
+    """[log, depth] at `places` [log, (x) or (y, x)] and depths `z` (m); linear between nodes, NaN above the ground."""
+    positions = np.stack(np.broadcast_arrays(z, *places.T[..., None]), axis=-1)
+    values = ndimage.map_coordinates(grid.continued(field), grid.in_cells(positions).T, order=1, mode="nearest").T
+    return np.where(z < grid.ground_at(places[:, -1])[:, None] - ON_NODE * grid.spacing, np.nan, values)
+
+
+def place_names(places: NDArray[np.float64]) -> list[str]:
+    return [", ".join(f"{axis} = {at:.10g} m" for axis, at in zip("xy", place[::-1], strict=False)) for place in places]
 
 
 @dataclass(frozen=True)
@@ -35,9 +39,9 @@ class Reference:
 
 @dataclass(frozen=True)
 class Logs:
-    """Values [log, depth] at the positions `x` and depths `z` (m)."""
+    """Values [log, depth] at `places` and depths `z` (m). `true` is NaN where it is not to be compared."""
 
-    x: NDArray[np.float64]
+    places: NDArray[np.float64]
     z: NDArray[np.float64]
     true: NDArray[np.float64]
     initial: NDArray[np.float64]
@@ -62,18 +66,23 @@ class Logs:
 
     def rows(self) -> NDArray[np.float64]:
         """[point, COLUMNS], below the ground."""
-        columns = np.broadcast_arrays(self.x[:, None], self.z, self.true, self.initial, self.final, self.deviation)
+        columns = np.broadcast_arrays(self.places[:, -1:], self.z, self.true, self.initial, self.final, self.deviation)
         return np.stack(columns, axis=-1)[~np.isnan(self.true)]
 
 
 def as_csv(logs: Logs) -> str:
     lines = [f"{x:.12g},{z:.12g},{a:.7g},{b:.7g},{c:.7g},{d:.4f}" for x, z, a, b, c, d in logs.rows()]
-    return "\n".join([",".join(COLUMNS), *lines, ""])
+    lines = [",".join(COLUMNS), *lines]
+    if logs.places.shape[1] == 2:
+        y = np.broadcast_to(logs.places[:, :1], logs.true.shape)[~np.isnan(logs.true)]
+        lines = [f"{line},{at}" for line, at in zip(lines, ["y", *(f"{at:.12g}" for at in y)], strict=True)]
+    return "\n".join([*lines, ""])
 
 
 def as_markdown(logs: Logs, reference: Reference | None, remarks: list[str]) -> str:
     """A row a depth and three columns a log, as in Singh's Tables 3.1 and 4.1, with the statistics under it."""
-    table = [["Depth (m)"] + [name for x in logs.x for name in (f"x = {x:.10g} m: true", "final", "deviation (%)")]]
+    places = place_names(logs.places)
+    table = [["Depth (m)"] + [name for place in places for name in (f"{place}: true", "final", "deviation (%)")]]
     for depth, *columns in zip(logs.z, logs.true.T, logs.final.T, logs.deviation.T, strict=True):
         cells = [
             (f"{true:.0f}", f"{final:.0f}", f"{percent:z.2f}") for true, final, percent in zip(*columns, strict=True)
@@ -81,16 +90,16 @@ def as_markdown(logs: Logs, reference: Reference | None, remarks: list[str]) -> 
         table.append([f"{depth:.10g}", *(cell for log in cells for cell in log)])
     table = [["" if cell == "nan" else cell for cell in row] for row in table]
 
-    labels = ["Mean absolute", "Worst", *(f"Signed mean at x = {x:.10g} m" for x in logs.x)]
+    labels = ["Mean absolute", "Worst", *(f"Signed mean at {place}" for place in places)]
     results: dict[str, list] = {"This run": [logs.mean_absolute, logs.worst, *logs.signed_means]}
     if reference:
-        signed: list = reference.signed_means or [None] * len(logs.x)
+        signed: list = reference.signed_means or [None] * len(places)
         results[reference.name.replace("|", "\\|")] = [reference.mean_absolute, reference.worst, *signed]
     statistics = [["Deviation (%)", *results]] + [
         [label, *("" if value is None else f"{value:z.2f}" for value in values)]
         for label, *values in zip(labels, *results.values(), strict=True)
     ]
-    notes = ["Velocities are in m/s. In a signed mean, errors cancel.", *remarks]
+    notes = ["Values are in SI units. In a signed mean, errors cancel.", *remarks]
     return "\n".join([*tables.markdown(table), "", *tables.markdown(statistics), "", *notes, ""])
 
 

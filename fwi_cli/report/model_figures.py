@@ -1,5 +1,6 @@
 """Figures of models, their logs, and the course of an inversion."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,28 @@ def _labelled(text: str, name: str) -> str:
     return f"{text} ({UNITS[name]})".removesuffix(" (1)")
 
 
+def slices(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry | None) -> Figure:
+    """Three orthogonal planes through the middle of each of a 3D parameter's fields, side by side."""
+    labels = {"z": "Depth (m)", "y": "y (m)", "x": "x (m)"}
+    figure, axes = canvas.panels(3, len(fields), 2.7, 3.0 * len(fields) + 1.2, sharex="row", sharey="row")
+    planes: Any = [[field.take(grid.shape[axis] // 2, axis) for field in fields.values()] for axis in range(3)]
+    low, high = (pick([pick(plane) for row in planes for plane in row]) for pick in (np.min, np.max))
+    colours: dict[str, Any] = {"cmap": "viridis", "vmin": min(low, 0.999 * high), "vmax": max(high, 1.001 * low)}
+    for ax, (axis, (column, label)) in zip(axes, itertools.product(range(3), enumerate(fields)), strict=True):
+        title = f"{label}, {grid.axes[axis]} = {grid.nodes(axis)[grid.shape[axis] // 2]:.10g} m"
+        image = canvas.draw_section(ax, grid.without(axis), planes[axis][column], title, **colours)
+        down, along = (letter for letter in grid.axes if letter != grid.axes[axis])
+        ax.set(xlabel=labels[along], ylabel="" if column else labels[down], aspect="equal")
+        if geometry:
+            canvas.draw_stations(ax, geometry.without(axis))
+    figure.colorbar(image, ax=axes, label=_labelled(name, name), aspect=40, pad=0.015)
+    return figure
+
+
 def models(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry | None = None) -> Figure:
     """One parameter's "True", "Initial" and "Final" fields, or some of them, on one colour scale."""
+    if grid.ndim == 3:
+        return slices(grid, name, fields, geometry)
     compared = "True" if "True" in fields else "Initial"
     figure, axes = canvas.section_panels(grid, len(fields) + ("Final" in fields))
     low, high = min(np.nanmin(field) for field in fields.values()), max(np.nanmax(field) for field in fields.values())
@@ -68,14 +89,14 @@ def mesh(lines: Mesh, vp: Field) -> Figure:
     return figure
 
 
-def logs(x: NDArray[np.float64], z: NDArray[np.float64], profiles: dict[str, Field | None]) -> Figure:
-    """The true, initial and final velocity [log, depth], by label, at the positions `x` and depths `z` (m)."""
-    figure, axes = canvas.panels(1, len(x), 5.0, max(2.8 * len(x), 5.0), sharex=True, sharey=True)
+def logs(name: str, places: list[str], z: NDArray[np.float64], profiles: dict[str, Field | None]) -> Figure:
+    """The true, initial and final values [log, depth], by label, at named `places` and the depths `z` (m)."""
+    figure, axes = canvas.panels(1, len(places), 5.0, max(2.8 * len(places), 5.0), sharex=True, sharey=True)
     for i, ax in enumerate(axes):
         for (label, values), style in zip(profiles.items(), canvas.LINE_STYLES, strict=True):
             if values is not None:
                 ax.plot(values[i], z, label=label, **style)
-        ax.set(xlabel="vp (m/s)", title=f"x = {x[i]:.10g} m", ylim=(z[-1], z[0]))
+        ax.set(xlabel=_labelled(name, name), title=places[i], ylim=(z[-1], z[0]))
         ax.grid(alpha=0.3)
     axes[0].set_ylabel("Depth (m)")
     axes[0].legend()

@@ -14,10 +14,11 @@ from fwi_cli.earth.grid import Field, Grid
 from fwi_cli.io.atomic import replacing
 from fwi_cli.report import canvas
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.survey.records import Traces
+from fwi_cli.survey.records import Traces, by_component
 from fwi_cli.survey.wavelets import Wavelet
 
 GATHER_CLIP = 97.0  # percentile
+SEISMOGRAMS = 7
 FRAME_MILLISECONDS = 80
 
 
@@ -38,7 +39,29 @@ def gathers(shots: dict[str, Traces]) -> Figure:
         ax.set_title(label, loc="left", fontsize=10)
         ax.set_xlabel(name)
     axes[0].set_ylabel("Time (s)")
-    figure.colorbar(image, ax=axes, label="Pressure", aspect=30, pad=0.015)
+    figure.colorbar(
+        image, ax=axes, label="Pressure" if shot.geometry.components is None else "Velocity (m/s)", aspect=30, pad=0.015
+    )
+    return figure
+
+
+def seismograms(versions: dict[str, Traces]) -> Figure:
+    """One shot's observed, initial and final records, by label: a few traces of each component, each normalised."""
+    split = {label: by_component(records) for label, records in versions.items()}
+    observed = next(iter(split.values()))
+    figure, axes = canvas.panels(len(observed), 1, 3.6, sharex=True)
+    for ax, (component, seen) in zip(axes, observed.items(), strict=True):
+        by_offset = np.argsort(seen.geometry.offsets, kind="stable")
+        shown = by_offset[np.unique(np.linspace(0, len(by_offset) - 1, SEISMOGRAMS + 1)[1:].astype(int))]
+        peaks = np.abs(seen.values[shown]).max(axis=1, keepdims=True)
+        for (label, parts), style in zip(split.items(), canvas.LINE_STYLES, strict=True):
+            wiggles = 0.7 * parts[component].values[shown] / np.where(peaks, peaks, 1) + np.arange(len(shown))[:, None]
+            ax.plot(seen.times, wiggles.T, **style)[0].set_label(label)
+        ax.set_yticks(range(len(shown)), [f"{offset:.0f}" for offset in seen.geometry.offsets[shown]])
+        ax.set(ylabel="Offset (m)", xlim=seen.times[[0, -1]])
+        ax.set_title(f"Velocity along {component}" if component else "Pressure", loc="left", fontsize=10)
+    axes[0].legend(fontsize=8, loc="upper left")
+    axes[-1].set_xlabel("Time (s)")
     return figure
 
 
@@ -54,14 +77,16 @@ def wavelet(source: Wavelet) -> Figure:
 
 
 def _draw_field(ax: Any, grid: Grid, vp: Field, field: Field, time: float, shot: Geometry) -> None:
+    grid, plane, shot = canvas.vertical_section(grid, shot)
+    vp, field = vp[plane], field[plane]
     canvas.draw_section(ax, grid, vp, "", cmap="gray_r")
     canvas.draw_section(ax, grid, field, f"t = {time:.3g} s", alpha=0.85, **canvas.signed_colours(field, 99.5))
     canvas.draw_source(ax, shot)
 
 
 def snapshots(grid: Grid, vp: Field, times: NDArray[np.float64], fields: Iterable[Field], shot: Geometry) -> Figure:
-    """The pressure at some times, each on its own scale, over the model."""
-    figure, axes = canvas.section_panels(grid, len(times))
+    """The pressure, or the vertical velocity, at some times, each on its own scale, over the model."""
+    figure, axes = canvas.section_panels(canvas.vertical_section(grid, shot)[0], len(times))
     for ax, time, field in zip(axes, times, fields, strict=True):
         _draw_field(ax, grid, vp, field, time, shot)
     return figure
@@ -71,7 +96,7 @@ def save_animation(
     path: Path, grid: Grid, vp: Field, times: NDArray[np.float64], fields: Iterable[Field], shot: Geometry
 ) -> None:
     """A looping GIF of `snapshots`."""
-    figure, (ax,) = canvas.section_panels(grid, 1)
+    figure, (ax,) = canvas.section_panels(canvas.vertical_section(grid, shot)[0], 1)
     screen, frames = FigureCanvasAgg(figure), []
     for time, field in zip(times, fields, strict=True):
         for artist in [*ax.images, *ax.lines]:

@@ -1,8 +1,9 @@
 """Sources, and each shot's own receivers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,18 +11,25 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """Positions are [n, (z, x)] in metres. Traces run by shot, then receiver."""
+    """Positions are [n, (z, x)] or [n, (z, y, x)], in metres. Traces run by shot, then receiver, then component."""
 
     sources: NDArray[np.float64]  # a row a shot
     receivers: NDArray[np.float64]  # a row a trace
     shot_of_trace: NDArray[np.int64]  # ascending
+    components: NDArray[np.int64] | None = None  # the axis that each trace records, for elastic waves
 
     @classmethod
     def joined(cls, parts: Sequence["Geometry"]) -> "Geometry":
         """The parts' shots, one part after another."""
         firsts = np.cumsum([0, *(part.shots for part in parts)])
         shots = [part.shot_of_trace + first for part, first in zip(parts, firsts, strict=False)]
-        return cls(*map(np.concatenate, ([part.sources for part in parts], [part.receivers for part in parts], shots)))
+        components = [part.components for part in parts if part.components is not None]
+        return cls(
+            np.concatenate([part.sources for part in parts]),
+            np.concatenate([part.receivers for part in parts]),
+            np.concatenate(shots),
+            np.concatenate(components) if components else None,
+        )
 
     @property
     def shots(self) -> int:
@@ -41,6 +49,19 @@ class Geometry:
         start, stop = np.searchsorted(self.shot_of_trace, [first_shot, first_shot + count])
         return slice(int(start), int(stop))
 
+    def chosen(self, traces: Any) -> "Geometry":
+        """Some of its traces, in their order, and the shots that those belong to."""
+        shots, shot_of_trace = np.unique(self.shot_of_trace[traces], return_inverse=True)
+        components = None if self.components is None else self.components[traces]
+        return Geometry(self.sources[shots], self.receivers[traces], shot_of_trace, components)
+
     def single_shot(self, shot: int) -> "Geometry":
-        receivers = self.receivers[self.traces_of(shot)]
-        return Geometry(self.sources[shot : shot + 1], receivers, np.zeros(len(receivers), np.int64))
+        return self.chosen(self.traces_of(shot))
+
+    def without(self, axis: int) -> "Geometry":
+        """Seen along one axis of 3D."""
+        return replace(self, sources=np.delete(self.sources, axis, 1), receivers=np.delete(self.receivers, axis, 1))
+
+    @property
+    def axes(self) -> str:
+        return "zyx" if self.sources.shape[1] == 3 else "zx"

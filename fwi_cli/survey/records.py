@@ -18,7 +18,7 @@ TAPER_SHARE = 0.05  # of a record's length
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """Pressure P(f): `values` is [trace, frequency], complex; `frequencies` are in Hz."""
+    """Pressure or velocity P(f): `values` is [trace, frequency], complex; `frequencies` are in Hz."""
 
     geometry: Geometry
     frequencies: NDArray[np.float64]
@@ -38,7 +38,7 @@ class Spectra:
 
 @dataclass(frozen=True, eq=False)
 class Traces:
-    """Pressure p(t): `values` is [trace, time]; `times` (s) are evenly spaced."""
+    """Pressure or velocity p(t): `values` is [trace, time]; `times` (s) are evenly spaced."""
 
     geometry: Geometry
     times: NDArray[np.float64]
@@ -85,6 +85,23 @@ def end_taper(times: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.sin(np.pi / 2 * np.minimum(left, 1)) ** 2
 
 
+def window_weights(times: NDArray[np.float64], window: tuple[float, float], ramp: float) -> NDArray[np.float64]:
+    """[time]: 1 inside the `window` (s), and falling smoothly to 0 over `ramp` (s) to each side of it."""
+    inside = np.minimum(times - window[0], window[1] - times)
+    return np.sin(np.pi / 2 * np.clip(1 + inside / ramp, 0, 1)) ** 2
+
+
+def chosen(records: Kind, traces: Any) -> Kind:
+    return replace(records, geometry=records.geometry.chosen(traces), values=records.values[traces])
+
+
 def one_shot(records: Kind, shot: int) -> Kind:
-    geometry = records.geometry
-    return replace(records, geometry=geometry.single_shot(shot), values=records.values[geometry.traces_of(shot)])
+    return chosen(records, records.geometry.traces_of(shot))
+
+
+def by_component(records: Kind) -> dict[str, Kind]:
+    """By its axis; pressure is ""."""
+    components, axes = records.geometry.components, records.geometry.axes
+    if components is None:
+        return {"": records}
+    return {axes[axis]: chosen(records, components == axis) for axis in np.unique(components)[::-1]}

@@ -118,6 +118,25 @@ class Kuepper(Sampled):
         return 16 * self.frequency
 
 
+@dataclass(frozen=True, eq=False)
+class SineCubed(Sampled):
+    """sin³(π f t) for 0 < t < 1/f: one lobe, whose spectrum falls from zero frequency to nothing at 2.5 f."""
+
+    frequency: float = 0.0
+
+    @classmethod
+    def make(cls, frequency: float, delay: float, amplitude: float) -> "SineCubed":
+        return cls(amplitude * np.sin(np.linspace(0, np.pi, 129)) ** 3, 1 / (128 * frequency), delay, frequency)
+
+    def highest(self) -> float:
+        return 16 * self.frequency
+
+
+def lowpass_delay(cutoff: float | None) -> float:
+    """The time (s) by which `lowpass_response` delays what it passes."""
+    return float(1 / (2 * np.pi * cutoff * np.sin(np.pi / (2 * LOWPASS_POLES)))) if cutoff else 0.0
+
+
 def lowpass_response(frequencies: NDArray[Any], cutoff: float) -> NDArray[np.complex128]:
     """A Butterworth filter. It is causal, so filtering a record that is cut off equals filtering the source."""
     poles = 1j * np.exp(1j * np.pi * (np.arange(LOWPASS_POLES) + 0.5) / LOWPASS_POLES)

@@ -9,6 +9,12 @@ from fwi_cli.inversion import gradient_test
 from fwi_cli.report import tables
 from fwi_cli.workflow.plan import Plan
 from fwi_cli.workflow.planning import make_plan
+from fwi_cli.workflow.rounding import rounded
+
+
+def _format_seconds(seconds: float) -> str:
+    unit, size = ("h", 3600) if seconds > 7200 else ("min", 60) if seconds > 120 else ("s", 1)
+    return f"{rounded(max(seconds / size, 1), digits=2):,.0f} {unit}"
 
 
 def describe(plan: Plan) -> str:
@@ -17,15 +23,19 @@ def describe(plan: Plan) -> str:
     grid, geometry, physics = experiment.grid, experiment.geometry, experiment.config.physics
     lines = [
         experiment.title,
-        f"Grid: {grid.shape[0]} × {grid.shape[1]} nodes, {grid.spacing:g} m apart; "
-        f"{physics.top} top; {physics.domain} domain",
+        f"Grid: {' × '.join(map(str, grid.shape))} nodes, {grid.spacing:g} m apart; "
+        f"{physics.equation}; {physics.top} top; {physics.domain} domain",
         f"Survey: {geometry.shots} shots, {geometry.traces:,} traces, offsets up to {geometry.offsets.max():.6g} m",
         f"Memory: about {format_bytes(plan.memory_needed(bool(experiment.inverted)))} with "
         f"{plan.workers.count} worker(s); the budget is {format_bytes(experiment.budget.bytes)}",
+        f"Time: roughly {_format_seconds(plan.seconds_needed())}, on cores like a recent server's",
     ]
     if sampling := experiment.sampling:
-        peak = experiment.wavelet.band(1)[1]
-        lines.insert(3, f"Records: {sampling.duration:g} s, every {sampling.interval:g} s; peak at {peak:.3g} Hz")
+        low, high = experiment.wavelet.band(0.1)
+        lines.insert(
+            3,
+            f"Records: {sampling.duration:g} s, every {sampling.interval:g} s; band {low:.2g} to {high:.3g} Hz",
+        )
     rows = [["Stage", "Band", "Spacing", "Nodes", "Points/λ", "Iterations", "Bounds"]]
     for index, (stage, mesh) in enumerate(zip(plan.stages, plan.meshes, strict=True)):
         rows.append(
@@ -33,7 +43,7 @@ def describe(plan: Plan) -> str:
                 str(index),
                 plan.stage_label(index),
                 f"{mesh.spacing:g} m",
-                "{} × {}".format(*mesh.inner_shape),
+                " × ".join(map(str, mesh.inner_shape)),
                 f"{plan.points_per_wavelength(index, experiment.initial):.1f}",
                 f"{stage.iterations} {stage.optimizer}",
                 ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in stage.bounds.items()),

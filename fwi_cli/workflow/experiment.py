@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from fwi_cli.config import parser
 from fwi_cli.config.schema import Config
-from fwi_cli.earth.grid import Grid, Model
+from fwi_cli.earth.grid import Grid, Model, slow_velocity, slowest
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.io.text import read_text
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records
 from fwi_cli.survey.wavelets import Wavelet
-from fwi_cli.workflow import recording, stations
+from fwi_cli.workflow import equations, recording, stations
 from fwi_cli.workflow.budget import Budget
 from fwi_cli.workflow.models import build_models
 
@@ -56,7 +56,7 @@ class Experiment:
     @property
     def slowest(self) -> float:
         """The least velocity (m/s) of either model."""
-        return float(min(model["vp"].min() for model in (self.true, self.initial) if model))
+        return slowest(self.true, self.initial)
 
     def require_data(self) -> None:
         if self.observed is None:
@@ -73,21 +73,30 @@ class Experiment:
                 '  Add [model.initial] with, for example, vp = { kind = "smoothed", sigma = 100.0 }.'
             )
 
+    @property
+    def source_type(self) -> str | None:
+        """None for acoustic waves."""
+        return self.config.survey.source_type or ("force_z" if self.config.physics.equation == "elastic" else None)
+
     def log_points(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The logs' x and their depths (m). By default, three logs of about twenty nodes."""
+        """The logs' places [log, (x) or (y, x)] and their depths (m). By default, three logs of about twenty nodes."""
         logs, grid = self.config.report.logs, self.grid
-        x = np.array(logs.x) if logs.x else np.unique(grid.x[np.arange(1, 4) * grid.shape[1] // 4])
+        x = np.array(logs.x) if logs.x else np.unique(grid.x[np.arange(1, 4) * grid.shape[-1] // 4])
+        if logs.y and (grid.ndim == 2 or len(logs.y) not in (1, len(x))):
+            raise InputError(f"report.logs.y: it needs a 3D grid, and one value or as many as x, {len(x)}")
+        y = [logs.y or grid.nodes(1)[grid.shape[1] // 2]] if grid.ndim == 3 else []
+        places = np.stack(np.broadcast_arrays(*y, x), axis=1)
         step = logs.step or grid.spacing * max(grid.shape[0] // 20, 1)
         if step < grid.spacing / 10:
             raise InputError(
                 f"report.logs.step = {step:g}: must be at least a tenth of a cell, {grid.spacing / 10:g} m"
             )
-        with concerning("report.logs.x"):
-            stations.require_inside(grid, np.stack([grid.ground_at(x), x], axis=1), "logs")
+        with concerning("report.logs" if logs.y else "report.logs.x"):
+            stations.require_inside(grid, np.column_stack([grid.ground_at(x), places]), "logs")
         z = grid.z[0] + step * np.arange(int(grid.size[0] / step + 1e-9) + 1)
         if z[-1] < grid.ground_at(x).max():
             raise InputError(f"report.logs.step = {step:g}: it leaves a log with no point below the ground")
-        return x, z
+        return places, z
 
 
 def load_experiment(path: Path, settings: Sequence[str] = ()) -> Experiment:
@@ -95,13 +104,14 @@ def load_experiment(path: Path, settings: Sequence[str] = ()) -> Experiment:
         config = parser.parse(read_text(path), settings)
         budget = Budget(config.numerics)
         grid, true, initial = build_models(config, path.parent, budget)
+        config = equations.with_domain(config, grid)
+        equations.check_parameters(config, grid, true, initial)
         initial = true | initial
         observed = recording.read_observed(config, path.parent, budget)
-        geometry = stations.build_geometry(config.survey, grid, budget, observed)
-        if config.physics.top == "free":
+        geometry = stations.build_geometry(config, grid, budget, observed)
+        if config.physics.top == "free" and config.physics.equation == "acoustic":
             stations.warn_of_silent_stations(geometry, grid)
-        slowest = min(model["vp"].min() for model in (true, initial) if model)
-        wavelet = recording.build_wavelet(config, path.parent, slowest / grid.spacing, observed)
+        wavelet = recording.build_wavelet(config, path.parent, slowest(true, initial) / grid.spacing, observed)
         sampling = recording.build_sampling(config, wavelet, observed, crossing_time(grid, geometry, initial))
         experiment = Experiment(path, config, grid, true, initial, geometry, wavelet, sampling, observed, budget)
         _check_report(experiment)
@@ -110,7 +120,7 @@ def load_experiment(path: Path, settings: Sequence[str] = ()) -> Experiment:
 
 def crossing_time(grid: Grid, geometry: Geometry, model: Model) -> float:
     """The time (s) to cross the longest offset, or twice the depth if that is longer, at the mean slowness."""
-    return float(max(geometry.offsets.max(), 2 * grid.size[0]) * np.mean(1 / model["vp"]))
+    return float(max(geometry.offsets.max(), 2 * grid.size[0]) * np.mean(1 / slow_velocity(model)))
 
 
 def _check_report(experiment: Experiment) -> None:
@@ -119,6 +129,8 @@ def _check_report(experiment: Experiment) -> None:
     if published and published.signed_means and len(published.signed_means) != len(x):
         raise InputError(f"report.published.signed_means: there are {len(published.signed_means)} for {len(x)} logs")
     grid, statics = experiment.grid, experiment.config.report.statics
+    if statics and grid.ndim == 3:
+        raise InputError("report.statics: they are for 2D lines\n  Remove it.")
     if statics and not grid.ground.max() <= statics.datum <= grid.z[-1]:
         place = (
             f"above the ground at x = {grid.x[grid.ground.argmax()]:.10g} m"

@@ -44,7 +44,7 @@ class FrequencyPlan(Plan):
         with concerning("report.frequencies"):
             self.check_frequencies(config.report.frequencies or ())
 
-    def _absorbing_cells(self, spacing: float) -> tuple[int, int]:
+    def _absorbing_cells(self, spacing: float) -> tuple[int, ...]:
         return ABSORBING_CELLS, ABSORBING_CELLS
 
     def _stage_at(self, frequency: float) -> StageTable:
@@ -114,8 +114,11 @@ class FrequencyPlan(Plan):
     def stage_label(self, index: int) -> str:
         return ", ".join(f"{frequency:.4g}" for frequency in self.stages[index].frequencies) + " Hz"
 
-    def stage_cost(self, index: int) -> float:
-        return self.meshes[index].nodes * len(self.stages[index].frequencies) + 0.4 * self.full_mesh.nodes
+    def _core_seconds(self, index: int | None) -> float:
+        each = helmholtz.seconds_a_node(self.experiment.geometry.shots)
+        if index is None:
+            return 0.7 * each * self.full_mesh.nodes * len(self.data_frequencies)
+        return each * self.meshes[index].nodes * len(self.stages[index].frequencies) + 5e-7 * self.full_mesh.nodes
 
     def solver(
         self, mesh: Mesh, frequencies: NDArray[Any], model: Model, geometry: Geometry, inverted: Collection[str] = ()

@@ -31,6 +31,10 @@ def build_ground(config: Config, folder: Path, grid: Grid, vp: Field | None) -> 
     if surface is None:
         return grid, grid
     with concerning("grid.surface"):
+        if grid.ndim == 3 or (config.physics.equation == "elastic" and config.physics.top == "free"):
+            raise InputError(
+                "it is for 2D grids, and as a free surface for acoustic waves alone\n  Remove it: the top is then flat."
+            )
         rough = smooth = _checked(grid, _depths(surface, folder, grid, vp))
         if surface.smooth:
             shapes.require_sensible_length(grid, "smooth", surface.smooth)

@@ -24,7 +24,10 @@ _RESULT_FILES = [
     "summary.json",
     "deviation.csv",
     "deviation.md",
+    *(f"deviation_{name}.{ending}" for name in ("vs", "rho", "q") for ending in ("csv", "md")),
     "statics.csv",
+    "model.vtk",
+    "inversion.vtk",
     "figures",
     "model.h5",
     "data.h5",
@@ -139,9 +142,9 @@ def _updated(result: Inversion, state: State, plan: Plan, resume: Any) -> Invers
 
 def _tell(run: Run, state: State) -> None:
     plan, row = run.plan, state.history[-1]
-    costs = [plan.stage_cost(index) * (stage.iterations + 1) for index, stage in enumerate(plan.stages)]
+    costs = [plan.iteration_seconds[index] * (stage.iterations + 1) for index, stage in enumerate(plan.stages)]
     steps = sum(other.stage == row.stage for other in state.history) - 1
-    done = sum(costs[: state.stage]) + (plan.stage_cost(row.stage) * (steps + 1) if state.underway else 0)
+    done = sum(costs[: state.stage]) + (plan.iteration_seconds[row.stage] * (steps + 1) if state.underway else 0)
     run.watcher.progress(row, steps, done / sum(costs))
     if state.underway is None and steps < plan.stages[row.stage].iterations:
         run.watcher.say(f"Stage {row.stage} ends after {steps} iterations: no step lowers the misfit further")

@@ -6,14 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.config.schema import MOST_PANELS
+from fwi_cli.earth.grid import slow_velocity
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.inversion.schedules import least_cosine
 from fwi_cli.io.hdf5 import Stamp
 from fwi_cli.io.records import read_records, write_records
 from fwi_cli.io.results import write_models
+from fwi_cli.io.volumes import write_volumes
 from fwi_cli.physics.source_density import source_strengths
 from fwi_cli.report import frequency_figures, model_figures, time_figures
-from fwi_cli.survey.records import Records, Traces, one_shot
+from fwi_cli.survey.records import Records, Traces, by_component, one_shot
 from fwi_cli.workflow.frequency_plan import FrequencyPlan
 from fwi_cli.workflow.run import Run
 from fwi_cli.workflow.stages import aperture
@@ -28,6 +30,8 @@ SPECTRUM_LEVEL = 1e-3  # of the wavelet's peak amplitude: where the spectra of r
 def build_model(run: Run) -> None:
     experiment, stamp = run.plan.experiment, run.plan.stamp("model")
     write_models(run.place_for("model.h5", stamp), stamp, experiment.grid, experiment.true, experiment.initial)
+    if experiment.grid.ndim == 3:
+        write_volumes(run.folder / "model.vtk", experiment.grid, true=experiment.true, initial=experiment.initial)
     for name in experiment.initial:
         fields = {"True": experiment.true[name]} if name in experiment.true else {}
         fields |= {"Initial": experiment.initial[name]} if name in experiment.inverted else {}
@@ -51,7 +55,7 @@ def _data_stamp(run: Run) -> Stamp:
 def check_forward(run: Run, animation: bool) -> None:
     run.plan.require_forward()
     if animation and not isinstance(run.plan, TimePlan):
-        raise InputError('--animation: it needs physics.domain = "time"')
+        raise InputError('--animation: it needs physics.domain = "time" or "hybrid"')
 
 
 def forward(run: Run, animation: bool = False) -> Records:
@@ -63,7 +67,11 @@ def forward(run: Run, animation: bool = False) -> Records:
     grid, true, shot = experiment.grid, experiment.true, experiment.geometry.single_shot(experiment.shown_shot)
     if isinstance(data, Traces):
         shots = dict.fromkeys([experiment.shown_shot, 0, data.geometry.shots - 1])
-        run.save_figure("gathers", time_figures.gathers({f"Shot {index}": one_shot(data, index) for index in shots}))
+        gathers = {f"Shot {index}": one_shot(data, index) for index in shots}
+        if data.geometry.components is not None:
+            label, records = next(iter(gathers.items()))
+            gathers = {f"{label}, along {axis}": part for axis, part in by_component(records).items()}
+        run.save_figure("gathers", time_figures.gathers(gathers))
         run.save_figure("wavelet", time_figures.wavelet(experiment.wavelet))
     if isinstance(plan, TimePlan):
         solver, times = plan.solver(plan.full_mesh, true, shot), plan.sampling.duration * SNAPSHOT_SHARES
@@ -127,14 +135,15 @@ def spectrum(run: Run, frequencies: NDArray[np.float64], traces: Sequence[int]) 
     stamp = plan.stamp("spectra", spectra.frequencies)
     write_records(run.place_for("spectra.h5", stamp), "spectra", stamp, spectra)
     run.save_figure("spectra", frequency_figures.amplitudes(spectra, traces))
-    run.save_figure("frequency_panels", frequency_figures.panels(spectra, frequencies))
+    for axis, part in by_component(spectra).items():
+        run.save_figure(f"frequency_panels_{axis}".rstrip("_"), frequency_figures.panels(part, frequencies))
     bands = [
         stage.frequencies or (0, stage.lowpass or top) for stage, top in zip(plan.stages, plan.highest, strict=True)
     ]
     run.save_figure("schedule", frequency_figures.schedule(bands))
-    if isinstance(plan, FrequencyPlan):
+    if plan.stages[0].frequencies:
         (half_offset, depth), grid = aperture(plan.experiment), plan.experiment.grid
-        velocity = float(1 / np.mean(1 / plan.experiment.initial["vp"][grid.z <= grid.z[0] + depth]))
+        velocity = float(1 / np.mean(1 / slow_velocity(plan.experiment.initial)[grid.z <= grid.z[0] + depth]))
         ranges = 2 / velocity * np.outer(np.unique(np.concatenate(bands)), [least_cosine(half_offset, depth), 1])
         run.save_figure("wavenumbers", frequency_figures.wavenumbers(ranges, velocity, half_offset, depth))
         for low, high in frequency_figures.gaps(ranges):

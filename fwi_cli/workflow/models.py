@@ -11,6 +11,7 @@ from fwi_cli.config import earth as tables
 from fwi_cli.config.schema import Config
 from fwi_cli.earth import smoothing
 from fwi_cli.earth.grid import UNITS, Field, Grid, Model
+from fwi_cli.earth.random_media import RandomField
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.io.model_files import read_model
 from fwi_cli.workflow import shapes
@@ -19,12 +20,14 @@ from fwi_cli.workflow.ground import build_ground
 
 TO_SI: dict[str, dict[str, float]] = {
     "vp": {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048},
+    "vs": {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048},
     "rho": {"kg/m3": 1.0, "g/cm3": 1000.0},
     "q": {},
 }
-PLAUSIBLE = {"vp": (20.0, 30_000.0), "rho": (25.0, 30_000.0), "q": (1.0, 1e9)}  # all else is taken for a mistake
-THOUSANDS = {"vp": "km/s", "rho": "g/cm3"}
-BYTES_A_NODE = 400  # less than any solver needs, so that no grid is built which nothing could run on
+# All else is taken for a mistake.
+PLAUSIBLE = {"vp": (20.0, 30_000.0), "vs": (10.0, 20_000.0), "rho": (25.0, 30_000.0), "q": (1.0, 1e9)}
+THOUSANDS = {"vp": "km/s", "vs": "km/s", "rho": "g/cm3"}
+BYTES_A_NODE = 150  # less than any solver needs, so that no grid is built which nothing could run on
 
 
 def build_models(config: Config, folder: Path, budget: Budget) -> tuple[Grid, Model, Model]:
@@ -35,8 +38,10 @@ def build_models(config: Config, folder: Path, budget: Budget) -> tuple[Grid, Mo
     shape = tuple(config.grid.shape or ())
 
     def admit(found: tuple[int, ...]) -> None:
-        if len(found) != 2 or min(found) < 2:
-            raise InputError(f"the array has shape {list(found)}\n  It must be [z, x], with at least 2 nodes each way.")
+        if len(found) not in (2, 3) or min(found) < 2:
+            raise InputError(
+                f"the array has shape {list(found)}\n  It must be [z, x] or [z, y, x], with at least 2 nodes each way."
+            )
         if shape and found != shape:
             hint = (
                 'Arrays are [z, x]: transpose it, or set axes = "xz".'
@@ -45,7 +50,7 @@ def build_models(config: Config, folder: Path, budget: Budget) -> tuple[Grid, Mo
             )
             raise InputError(f"the array has shape {list(found)}, and the grid {list(shape)}\n  {hint}")
         budget.require(
-            math.prod(found) * BYTES_A_NODE, f"a grid of {found[0]} × {found[1]} nodes", "Use a coarser one."
+            math.prod(found) * BYTES_A_NODE, f"a grid of {' × '.join(map(str, found))} nodes", "Use a coarser one."
         )
 
     if shape:
@@ -58,12 +63,18 @@ def build_models(config: Config, folder: Path, budget: Budget) -> tuple[Grid, Mo
                 models[role][name] = _read(name, spec, folder, admit)
             shape = models[role][name].shape
     if not shape:
-        raise InputError("grid.shape: this key is required when no file gives it\n  Add shape = [nz, nx].")
-    grid = Grid(config.grid.spacing, (shape[0], shape[1]), (config.grid.origin.z, config.grid.origin.x))
+        raise InputError(
+            "grid.shape: this key is required when no file gives it\n  Add shape = [nz, nx] or [nz, ny, nx]."
+        )
+    origin = config.grid.origin
+    if origin.y is not None and len(shape) == 2:
+        raise InputError("grid.origin.y: the grid is 2D\n  Remove it.")
+    grid = Grid(config.grid.spacing, shape, (origin.z, *[origin.y or 0.0] * (len(shape) - 2), origin.x))
     if max(map(abs, grid.origin)) > 1e9 * grid.spacing:
         raise InputError("grid.origin: it lies over 10⁹ cells from zero, where nodes cannot be told apart\n  Shift it.")
     grid, rough = build_ground(config, folder, grid, models["true"].get("vp", models["initial"].get("vp")))
 
+    drawn: dict[str, dict[str, RandomField]] = {role: {} for role in models}
     for (role, name), spec in specs.items():
         with concerning(f"model.{role}.{name}"):
             field = (
@@ -74,40 +85,29 @@ def build_models(config: Config, folder: Path, budget: Budget) -> tuple[Grid, Mo
             field = grid.continued(field)
             if isinstance(spec, tables.Parts):
                 _check_values(name, field, grid, spec)  # before smoothing can hide a bad value
-                field = shapes.with_parts(grid, field, spec)
+                field = shapes.with_parts(grid, field, spec, name, drawn[role])
             _check_values(name, field, grid, spec)
             models[role][name] = field
-    _check_parameters(config, models["true"], models["initial"])
     return grid, models["true"], models["initial"]
 
 
 def _read(name: str, spec: tables.FromFile, folder: Path, admit: Callable[[tuple[int, ...]], None]) -> Field:
-    path, order = folder / spec.file, -1 if spec.axes == "xz" else 1
+    path, order = folder / spec.file, -1 if spec.axes in ("xz", "xyz") else 1
     if spec.units and spec.units not in TO_SI[name]:
         raise InputError(f'units = "{spec.units}": {name} takes {" or ".join(TO_SI[name]) or "none"}')
     if spec.source and not os.path.exists(path):
         raise InputError(f"{path} does not exist\n  {spec.source}")
     values = read_model(path, spec.key, lambda shape: admit(shape[::order]))
+    if spec.axes and len(spec.axes) != values.ndim:
+        raise InputError(f'axes = "{spec.axes}", but {path} has {values.ndim} axes')
     return TO_SI[name].get(spec.units or "", 1.0) * np.ascontiguousarray(values.T if order < 0 else values)
-
-
-def _check_parameters(config: Config, true: Model, initial: Model) -> None:
-    if true and "vp" not in true:
-        raise InputError("model.true: it has no vp\n  Add that, or give known parameters in [model.initial].")
-    for role, model in (("true", true), ("initial", initial)):
-        if "q" in model and config.physics.domain == "time":
-            raise InputError(
-                f'model.{role}.q: the time solver has no attenuation\n  Remove it, or use domain = "frequency".'
-            )
-    if config.physics.reference_frequency and "q" not in true | initial:
-        raise InputError("physics.reference_frequency: it sets the dispersion that comes with q, and there is no q")
 
 
 def _build(spec: tables.Parameter, grid: Grid, true: Field | None) -> Field:
     if isinstance(spec, tables.Layers):
         return shapes.layered(grid, spec)
     if isinstance(spec, tables.Gradient):
-        return np.repeat(np.linspace(spec.top, spec.bottom, grid.shape[0])[:, None], grid.shape[1], axis=1)
+        return np.linspace(spec.top, spec.bottom, grid.shape[0]).reshape(grid.depths.shape) * np.ones(grid.shape)
     if isinstance(spec, tables.Smoothed):
         if true is None:
             raise InputError(
@@ -117,7 +117,7 @@ def _build(spec: tables.Parameter, grid: Grid, true: Field | None) -> Field:
         shapes.require_sensible_length(grid, "sigma" if spec.sigma else "length", size)
         smooth = (smoothing.gaussian if spec.sigma else smoothing.least_squares)(grid, true, size)
         return smooth if spec.keep_above is None else np.where(grid.shallower_than(spec.keep_above), true, smooth)
-    return np.full(grid.shape, spec, float)
+    return np.full(grid.shape, spec.value if isinstance(spec, tables.Uniform) else spec, float)
 
 
 def _check_values(name: str, field: Field, grid: Grid, spec: object) -> None:
@@ -126,18 +126,20 @@ def _check_values(name: str, field: Field, grid: Grid, spec: object) -> None:
 
     def refuse(bad: np.ndarray, problem: str, remedy: str) -> None:
         if (bad := bad & ~grid.sky).any():
-            i, j = np.unravel_index(bad.argmax(), bad.shape)
             raise InputError(
                 f"{bad.sum()} of {bad.size} values{source} are {problem}\n"
-                f"  The first is {field[i, j]:g}, at x = {grid.x[j]:.10g} m, z = {grid.z[i]:.10g} m.\n  {remedy}"
+                f"  The first is {field.flat[bad.argmax()]:g}, at {grid.place(int(bad.argmax()))}.\n  {remedy}"
             )
 
     refuse(~np.isfinite(field), "NaN or infinite", "Fill them in.")
-    refuse(field <= 0, "zero or negative", f"{name} must be positive.")
+    solid = field != 0 if name == "vs" else True
+    refuse((field <= 0) & solid, "negative" if name == "vs" else "zero or negative", f"{name} must be positive.")
     remedy = f"Give {name} in {UNITS[name]}." if name in THOUSANDS else "Give Q, not its inverse."
     if field.max() < low and name in THOUSANDS and not getattr(spec, "units", None):
         unit = THOUSANDS[name]
         remedy = f'They look like {unit}: add units = "{unit}".' if source else f"They look like {unit}. {remedy}"
     elif source:
         remedy = "Check the file and its units."
-    refuse((field < low) | (field > high), f"outside {low:g} to {high:g} {UNITS[name]}".removesuffix(" 1"), remedy)
+    refuse(
+        (field < low) & solid | (field > high), f"outside {low:g} to {high:g} {UNITS[name]}".removesuffix(" 1"), remedy
+    )

@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from fwi_cli.compute.workers import Workers
 from fwi_cli.config import parser
 from fwi_cli.config.inversion import StageTable
-from fwi_cli.earth.grid import Model
+from fwi_cli.earth.grid import Model, slowest
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.inversion.misfit import LeastSquares, trace_weights
 from fwi_cli.inversion.stage import Objective, Stage
@@ -25,7 +26,7 @@ from fwi_cli.physics.protocol import Solver
 from fwi_cli.physics.source_density import WithSourceDensity
 from fwi_cli.physics.timing import MESH_LEVEL
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.survey.records import Records
+from fwi_cli.survey.records import Records, chosen
 from fwi_cli.workflow.budget import PROGRAM_BYTES
 from fwi_cli.workflow.experiment import Experiment, fingerprint
 from fwi_cli.workflow.ground import is_curved
@@ -37,6 +38,7 @@ BOUND_SHARE = 0.75  # of a coarsened mesh's points a wavelength, which must rema
 DENSITY_POINTS = 1.5  # times as many where density varies
 HILL_SHARE = 0.8  # of those points, which must remain where a curved mesh's cells are largest
 MOST_ROUGHNESS = 0.15  # times (kh)²; the data's error is a tenth to a fifth of this
+EVALUATIONS = 1.2  # of the gradient, in an iteration
 FEWEST_CELLS = 12  # along each axis of a coarsened mesh
 CURVED_BYTES_A_NODE = 600  # the resampling weights of two meshes
 INVERSION_BYTES_A_NODE = 450  # the optimiser's vectors and the kept models, for each parameter
@@ -44,13 +46,14 @@ INVERSION_BYTES_A_NODE = 450  # the optimiser's vectors and the kept models, for
 
 class Plan(ABC):
     least_points: float  # in the shortest wavelength, on the user's grid
+    staggered = False  # whether the meshes are
     coarse_points: float  # in the start's shortest wavelength, on a coarsened mesh
 
     def __init__(self, experiment: Experiment, workers: int | None) -> None:
         self.experiment, self.workers = experiment, Workers(workers)
         self.double = experiment.config.numerics.precision == "double"
         inversion = experiment.config.inversion
-        if "rho" in experiment.initial:
+        if "rho" in experiment.inverted or np.ptp(experiment.initial.get("rho", 0)):
             self.coarse_points *= DENSITY_POINTS
         if inversion.schedule:
             with concerning("inversion.schedule"):
@@ -65,7 +68,7 @@ class Plan(ABC):
         self.meshes = list(map(self._stage_mesh, self.stages, self.highest))
 
     @abstractmethod
-    def _absorbing_cells(self, spacing: float) -> tuple[int, int]: ...
+    def _absorbing_cells(self, spacing: float) -> tuple[int, ...]: ...
 
     @abstractmethod
     def _default_stages(self) -> list[StageTable]: ...
@@ -109,8 +112,19 @@ class Plan(ABC):
     def stage_label(self, index: int) -> str: ...
 
     @abstractmethod
-    def stage_cost(self, index: int) -> float:
-        """An iteration's work, in a unit that only serves to compare stages."""
+    def _core_seconds(self, index: int | None) -> float:
+        """A rough estimate for one core: of a stage's gradient, or with None of `model_data`."""
+
+    @cached_property
+    def iteration_seconds(self) -> list[float]:
+        """A rough estimate for each stage."""
+        return [EVALUATIONS * self._core_seconds(index) / self.workers.count for index in range(len(self.stages))]
+
+    def seconds_needed(self) -> float:
+        """A rough estimate for `fwi invert`, or for `fwi forward` if there is nothing to invert."""
+        stages = zip(self.stages, self.iteration_seconds, strict=True) if self.experiment.inverted else ()
+        modelling = 0 if self.experiment.observed else self._core_seconds(None) / self.workers.count
+        return modelling + sum((stage.iterations + 1) * seconds for stage, seconds in stages)
 
     def _highest_modelled(self) -> float:
         """In the true model (Hz)."""
@@ -122,7 +136,9 @@ class Plan(ABC):
             from fwi_cli.physics.topography import CurvedMesh, StaircaseMesh  # SciPy's splines are slow to import
 
             kind = CurvedMesh if is_curved(config) else StaircaseMesh
-        return kind(self.experiment.grid, spacing, self._absorbing_cells(spacing), config.physics.top == "free")
+        return kind(
+            self.experiment.grid, spacing, self._absorbing_cells(spacing), config.physics.top == "free", self.staggered
+        )
 
     def _spacing_for(self, cell: float) -> float:
         """The spacing (m) that is about as accurate as Cartesian cells of this size, at `coarse_points`."""
@@ -140,10 +156,12 @@ class Plan(ABC):
         return self._mesh(spacing if needed >= spacing else rounded(needed, math.floor))
 
     def _stage_mesh(self, stage: Stage, frequency: float) -> Mesh:
-        grid, slowest = self.experiment.grid, self.experiment.initial["vp"].min()
-        if "vp" in stage.bounds:
-            slowest = min(slowest, stage.bounds["vp"][0] / BOUND_SHARE)
-        coarsest = min(self._spacing_for(slowest / frequency / self.coarse_points), min(grid.size) / FEWEST_CELLS)
+        grid, start = self.experiment.grid, self.experiment.initial
+        if not np.all(start.get("vs", 1)):
+            return self.full_mesh  # resampling would move a fluid's floor
+        bounds = [stage.bounds[name][0] / BOUND_SHARE for name in ("vp", "vs") if name in stage.bounds]
+        speed = min([slowest(start), *bounds])
+        coarsest = min(self._spacing_for(speed / frequency / self.coarse_points), min(grid.size) / FEWEST_CELLS)
         worthwhile = self.experiment.config.numerics.coarsen and coarsest > 1.1 * self.full_mesh.spacing
         return self._mesh(rounded(coarsest, math.floor)) if worthwhile else self.full_mesh
 
@@ -155,12 +173,12 @@ class Plan(ABC):
 
     def require_resolved(self, frequency: float, what: str, named: float) -> None:
         """Refuse a `frequency` (Hz) that the user's grid cannot hold. It is `what`; the user wrote `named` (Hz)."""
-        slowest, spacing, least = self.experiment.slowest, self.experiment.grid.spacing, self.least_points
-        points = slowest / (frequency * spacing)
+        speed, spacing, least = self.experiment.slowest, self.experiment.grid.spacing, self.least_points
+        points = speed / (frequency * spacing)
         if points < least - 1e-6:
             raise InputError(
                 f"the grid cannot hold {what}\n"
-                f"  At {slowest:.0f} m/s a wavelength has {points:.2g} points, and needs {least:g}.\n"
+                f"  At {speed:.0f} m/s a wavelength has {points:.2g} points, and needs {least:g}.\n"
                 f"  Stay at or below {rounded(named * points / least, math.floor):g} Hz, "
                 f"or use a spacing of {rounded(spacing * points / least, math.floor):g} m."
             )
@@ -185,16 +203,15 @@ class Plan(ABC):
     def points_per_wavelength(self, index: int, model: Model) -> float:
         """On a stage's mesh, at its highest frequency."""
         mesh = self.meshes[index]
-        return float(model["vp"].min()) / self.highest[index] / (mesh.spacing * mesh.largest_stretch)
+        return slowest(model) / self.highest[index] / (mesh.spacing * mesh.largest_stretch)
 
     def warn_if_too_coarse(self, model: Model) -> None:
         """Coarsened meshes hold whatever the bounds allow, but the user's grid may not."""
-        slowest = float(model["vp"].min())
         points = min(self.points_per_wavelength(index, model) for index in range(len(self.stages)))
         if points < BOUND_SHARE * self.least_points:
             warn(
-                f"vp fell to {slowest:.0f} m/s, which leaves {points:.1f} points a wavelength at the highest "
-                "frequency; raise the lower bound, lower that frequency, or use a finer grid"
+                f"velocity fell to {slowest(model):.0f} m/s, which leaves {points:.1f} points a wavelength at the "
+                "highest frequency; raise the lower bound, lower that frequency, or use a finer grid"
             )
 
     def stage_view(self, index: int, observed: Records) -> tuple[Records, Solver]:
@@ -204,16 +221,31 @@ class Plan(ABC):
         return self._stage_data(stage, observed), self._complete(solver, self.experiment.initial, observed.geometry)
 
     def _complete(self, solver: Solver, model: Model, geometry: Geometry) -> Solver:
-        return WithSourceDensity(solver, self.experiment.grid, geometry) if "rho" in model else solver
+        return (
+            WithSourceDensity(solver, self.experiment.grid, geometry)
+            if "rho" in model and "vs" not in model
+            else solver
+        )
 
     def objective(self, index: int, observed: Records) -> Objective:
+        objective, geometry = self._objective(index, observed), observed.geometry
+        if count := self.stages[index].trial_shots:
+            traces = np.isin(geometry.shot_of_trace, (geometry.shots * (np.arange(count) + 0.5) / count).astype(int))
+            objective.trial = self._objective(index, chosen(observed, traces)), traces
+        return objective
+
+    def _time_weights(self, stage: Stage, data: Records) -> Any:
+        """[time], or 1: what the misfit multiplies records by."""
+        return 1.0
+
+    def _objective(self, index: int, observed: Records) -> Objective:
         stage, (data, solver) = self.stages[index], self.stage_view(index, observed)
         cell = self.meshes[index].spacing * self.meshes[index].largest_stretch
         weights = trace_weights(observed.geometry.offsets, stage.offset_power, cell)
         return Objective(
             stage,
             solver,
-            LeastSquares(data, weights, stage.damping),
+            LeastSquares(data, weights, self._time_weights(stage, data)),
             self.experiment.grid,
             self.experiment.initial,
             self.highest[index],
@@ -266,6 +298,7 @@ class Plan(ABC):
         if kind != "model":
             parts["survey"] = [geometry.sources - origin, geometry.receivers - origin, geometry.shot_of_trace]
             parts |= {"wavelet": experiment.wavelet, "sampling": experiment.sampling}
+            parts |= {"components": geometry.components, "source_type": experiment.source_type}
             parts["physics"] = config.physics.model_dump(exclude_defaults=True)
             parts["numerics"] = config.numerics.model_dump(exclude_defaults=True, exclude={"memory", "coarsen"})
         if kind in ("spectra", "inversion") and experiment.observed:
@@ -278,4 +311,8 @@ class Plan(ABC):
 
 def _those_set(values: dict[str, object]) -> dict[str, object]:
     """So that a later version, with more keys, still knows an experiment."""
-    return {key: value for key, value in values.items() if value is not None and value != () and value != {}}
+    return {
+        key: value
+        for key, value in values.items()
+        if value is not None and not (isinstance(value, tuple | dict) and not value)
+    }

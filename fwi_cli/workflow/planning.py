@@ -3,10 +3,11 @@
 from fwi_cli.errors import concerning
 from fwi_cli.workflow.experiment import Experiment
 from fwi_cli.workflow.frequency_plan import FrequencyPlan
+from fwi_cli.workflow.hybrid_plan import HybridPlan
 from fwi_cli.workflow.plan import Plan
 from fwi_cli.workflow.time_plan import TimePlan
 
-_PLANS: dict[str, type[Plan]] = {"frequency": FrequencyPlan, "time": TimePlan}
+_PLANS: dict[str, type[Plan]] = {"frequency": FrequencyPlan, "time": TimePlan, "hybrid": HybridPlan}
 
 
 def make_plan(experiment: Experiment, workers: int | None = None) -> Plan:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.config.schema import Config
-from fwi_cli.config.survey import KuepperTable, WaveletFile
+from fwi_cli.config.survey import KuepperTable, SineCubedTable, WaveletFile
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.io.model_files import read_array
 from fwi_cli.io.records import read_records
@@ -18,7 +18,7 @@ from fwi_cli.io.text import read_columns
 from fwi_cli.physics.timing import BAND_LEVEL
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Spectra, Traces
-from fwi_cli.survey.wavelets import Impulse, Kuepper, Ricker, Sampled, Wavelet
+from fwi_cli.survey.wavelets import Impulse, Kuepper, Ricker, Sampled, SineCubed, Wavelet
 from fwi_cli.workflow.budget import Budget
 from fwi_cli.workflow.rounding import rounded
 
@@ -65,6 +65,8 @@ def read_observed(config: Config, folder: Path, budget: Budget) -> Records | Non
         for path, part, axis in zip(paths, parts, axes, strict=True):
             if type(part) is not type(parts[0]) or not np.array_equal(axis, axes[0]):
                 raise InputError(f"{path} does not have the times or frequencies of {paths[0]}")
+            if len({(each.geometry.axes, each.geometry.components is None) for each in (part, parts[0])}) > 1:
+                raise InputError(f"{path} and {paths[0]} differ in their axes, or only one has components")
     if len(parts) == 1:
         return parts[0]
     return type(parts[0])(
@@ -74,7 +76,9 @@ def read_observed(config: Config, folder: Path, budget: Budget) -> Records | Non
 
 def _in_time(config: Config, observed: Records | None) -> bool:
     survey = config.survey
-    return config.physics.domain == "time" or isinstance(observed, Traces) or bool(survey.duration or survey.interval)
+    return (
+        config.physics.domain != "frequency" or isinstance(observed, Traces) or bool(survey.duration or survey.interval)
+    )
 
 
 def build_wavelet(config: Config, folder: Path, cells_a_second: float, observed: Records | None) -> Wavelet:
@@ -85,6 +89,8 @@ def build_wavelet(config: Config, folder: Path, cells_a_second: float, observed:
             return _read_wavelet(folder / table.file, table.interval, config.survey.interval)
     if isinstance(table, KuepperTable):
         return Kuepper.make(table.frequency, table.extrema, table.delay, table.amplitude)
+    if isinstance(table, SineCubedTable):
+        return SineCubed.make(table.frequency, table.delay, table.amplitude)
     if table:
         delay = Ricker.causal_delay(table.frequency) if table.delay is None else table.delay
         return Ricker(table.frequency, delay, table.amplitude)

@@ -12,10 +12,12 @@ from fwi_cli.errors import concerning
 from fwi_cli.io.atomic import write_text
 from fwi_cli.io.results import Inversion
 from fwi_cli.io.text import read_text
+from fwi_cli.io.volumes import write_volumes
 from fwi_cli.report import deviation, frequency_figures, model_figures, statics, time_figures
-from fwi_cli.survey.records import Records, Traces, one_shot
+from fwi_cli.survey.records import Records, Traces, by_component, one_shot
 from fwi_cli.version import __version__
 from fwi_cli.workflow.run import Run
+from fwi_cli.workflow.time_plan import TimePlan
 
 SHOWN_FREQUENCIES = 4
 
@@ -27,8 +29,9 @@ def read_table(path: Path) -> np.ndarray:
 
 def _remarks(result: Inversion) -> list[str]:
     remarks = [] if result.finished else [f"Unfinished: this is iteration {result.history[-1].iteration}."]
-    held = (result.grid.sky | (result.final["vp"] == result.initial["vp"])).all(axis=1)
-    if held[result.grid.top_nodes[0].min()] and not held.all():
+    same = [result.final[name] == result.initial[name] for name in result.iterates[0]]
+    held = (result.grid.sky | np.all(same, axis=0)).reshape(len(result.grid.z), -1).all(axis=1)
+    if held[result.grid.sky.sum(axis=0).min()] and not held.all():
         remarks.append(f"Nodes above z = {result.grid.z[held.argmin()]:.10g} m were held at their starting values.")
     return remarks
 
@@ -51,39 +54,64 @@ def statics_of(result: Inversion, datum: float) -> statics.Statics:
     return {role: statics.vertical_times(result.grid, model["vp"], datum) for role, model in models if model}
 
 
+def logged(result: Inversion) -> list[str]:
+    """The parameters that get logs: vp, and all that are inverted."""
+    return list(dict.fromkeys(["vp", *result.iterates[0]]))
+
+
+def _file_name(stem: str, name: str) -> str:
+    return stem if name == "vp" else f"{stem}_{name}"
+
+
 def draw_logs(run: Run, result: Inversion) -> None:
-    x, z = run.plan.experiment.log_points()[0], result.grid.z
+    places, z = run.plan.experiment.log_points()[0], result.grid.z
     models = {"true": result.true, "initial": result.initial, "final": result.final}
-    profiles = {
-        label: deviation.sample_logs(result.grid, x, z, model["vp"]) if model else None
-        for label, model in models.items()
-    }
-    run.save_figure("logs", model_figures.logs(x, z, profiles))
+    for name in logged(result):
+        profiles = {
+            label: deviation.sample_logs(result.grid, places, z, model[name]) if name in model else None
+            for label, model in models.items()
+        }
+        run.save_figure(_file_name("logs", name), model_figures.logs(name, deviation.place_names(places), z, profiles))
 
 
-def report_deviation(run: Run, result: Inversion) -> tuple[deviation.Logs, str]:
-    """Write the deviation tables of a result that has a true model. Returns the logs, and the table as text."""
-    experiment = run.plan.experiment
-    x, z = experiment.log_points()
-    models = (result.true, result.initial, result.final)
-    logs = deviation.Logs(x, z, *(deviation.sample_logs(result.grid, x, z, model["vp"]) for model in models))
-    published = experiment.config.report.published
-    reference = deviation.Reference(**dict(published)) if published else None
-    table = deviation.as_markdown(logs, reference, _remarks(result))
-    write_text(run.folder / "deviation.csv", deviation.as_csv(logs))
-    write_text(run.folder / "deviation.md", table)
-    return logs, table
+def report_deviation(run: Run, result: Inversion) -> dict[str, tuple[deviation.Logs, str]]:
+    """Write the tables of each parameter that has a true value. Returns its logs, and its table as text."""
+    experiment, found = run.plan.experiment, {}
+    places, z = experiment.log_points()
+    for name in logged(result):
+        if name not in result.true:
+            continue
+        true, *others = (
+            deviation.sample_logs(result.grid, places, z, model[name])
+            for model in (result.true, result.initial, result.final)
+        )
+        if not (true > 0).any(axis=1).all():
+            continue  # a log lies in a fluid, from top to base
+        logs = deviation.Logs(places, z, np.where(true, true, np.nan), *others)
+        published = experiment.config.report.published if name == "vp" else None
+        reference = deviation.Reference(**dict(published)) if published else None
+        table = deviation.as_markdown(logs, reference, _remarks(result))
+        write_text(run.folder / f"{_file_name('deviation', name)}.csv", deviation.as_csv(logs))
+        write_text(run.folder / f"{_file_name('deviation', name)}.md", table)
+        found[name] = logs, table
+    return found
 
 
 def _draw_data_fit(run: Run, result: Inversion, observed: Records) -> None:
-    """One shot, as the last stage sees it."""
-    shot = run.plan.experiment.shown_shot
-    seen, solver = run.plan.stage_view(-1, one_shot(observed, shot))
+    """One shot, in the last stage's band."""
+    plan, shot = run.plan, one_shot(observed, run.plan.experiment.shown_shot)
+    seen, solver = plan.records_view(shot) if isinstance(plan, TimePlan) else plan.stage_view(-1, shot)
     initial, final = (replace(seen, values=solver.forward(model)) for model in (result.initial, result.final))
-    shots: dict[str, Any] = {f"Observed, shot {shot}": seen, "Initial model": initial, "Final model": final}
+    shots: dict[str, Any] = {
+        f"Observed, shot {plan.experiment.shown_shot}": seen,
+        "Initial model": initial,
+        "Final model": final,
+    }
     if isinstance(seen, Traces):
+        run.save_figure("seismograms", time_figures.seismograms(shots))
         shots["Final − observed"] = replace(seen, values=final.values - seen.values)
-        run.save_figure("data_fit", time_figures.gathers(shots))
+        last = {label: list(by_component(records).values())[-1] for label, records in shots.items()}
+        run.save_figure("data_fit", time_figures.gathers(last))
     else:
         few = seen.frequencies[:: -(-len(seen.frequencies) // SHOWN_FREQUENCIES)]
         run.save_figure("data_fit", frequency_figures.data_fit({key: each.spectra(few) for key, each in shots.items()}))
@@ -117,9 +145,12 @@ def report_inversion(run: Run, result: Inversion, observed: Records) -> dict[str
         "rms_error": rms_errors(result),
         "remarks": _remarks(result),
     }
-    if result.true:
-        logs, _ = report_deviation(run, result)
-        summary["log_deviation_percent"] = {
+    if result.grid.ndim == 3:
+        write_volumes(
+            run.folder / "inversion.vtk", result.grid, true=result.true, initial=result.initial, final=result.final
+        )
+    for name, (logs, _) in report_deviation(run, result).items():
+        summary[_file_name("log_deviation_percent", name)] = {
             "mean_absolute": logs.mean_absolute,
             "worst": logs.worst,
             "signed_means": logs.signed_means,

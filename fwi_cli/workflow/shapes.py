@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 from fwi_cli.config import earth as tables
 from fwi_cli.earth import builders, smoothing
 from fwi_cli.earth.grid import Field, Grid
-from fwi_cli.errors import InputError
+from fwi_cli.earth.random_media import RandomField, random_field
+from fwi_cli.errors import InputError, concerning
 
 
 def depths_of(curve: tables.Curve, base: tables.Depths, grid: Grid) -> NDArray[np.float64]:
@@ -25,7 +26,7 @@ def depths_of(curve: tables.Curve, base: tables.Depths, grid: Grid) -> NDArray[n
 
 def _top(top: tables.Top | None, grid: Grid) -> NDArray[np.float64]:
     if not isinstance(top, tables.Interface):
-        return grid.ground if top is None else np.full(grid.shape[1], top, float)
+        return grid.ground if top is None else np.full(grid.shape[-1], top, float)
     if top.depth is not None:
         return grid.ground + depths_of(top, top.depth, grid)
     assert top.z is not None
@@ -47,16 +48,31 @@ def require_sensible_length(grid: Grid, key: str, length: float) -> None:
         raise InputError(f"{key} = {length:g} m is over ten times the model's size\n  Give it in metres.")
 
 
-def with_parts(grid: Grid, field: Field, parts: tables.Parts) -> Field:
+def _draw(grid: Grid, random: tables.Random, drawn: dict[str, RandomField]) -> RandomField:
+    if random.length > min(grid.size):
+        raise InputError(f"length = {random.length:g} m is larger than the model\n  Give it in metres.")
+    if random.follows and random.follows not in drawn:
+        raise InputError(
+            f'follows = "{random.follows}": that must have a random part, and come first in vp, vs, rho, q'
+        )
+    leader = (drawn[random.follows], random.correlation or 0.0) if random.follows else None
+    return random_field(grid, random.length, random.hurst, random.seed, leader)
+
+
+def with_parts(grid: Grid, field: Field, parts: tables.Parts, name: str, drawn: dict[str, RandomField]) -> Field:
+    """`drawn` holds the random fields of the model's parameters so far, and receives that of `name`."""
     for index, body in enumerate(parts.bodies or ()):
-        inside = builders.SHAPES[body.shape](grid, body.x, body.z)
+        if body.y and grid.ndim == 2:
+            raise InputError(f"bodies[{index}].y: the grid is 2D\n  Remove it.")
+        inside = builders.SHAPES[body.shape](grid, {axis: ends for axis in grid.axes if (ends := getattr(body, axis))})
         if not (inside & ~grid.sky).any():
             raise InputError(f"bodies[{index}] holds no node of the model\n  Move it, or make it larger.")
-        field = np.where(inside, body.value or field + (body.change or 0), field)
+        field = np.where(inside, field + (body.change or 0) if body.value is None else body.value, field)
     if random := parts.random:
-        if random.length > min(grid.size):
-            raise InputError(f"random.length = {random.length:g} m is larger than the model\n  Give it in metres.")
-        field = field + random.mean + builders.heterogeneity(grid, random.deviation, random.length, random.seed)
+        with concerning("random"):
+            drawn[name] = _draw(grid, random, drawn)
+        fade = np.sin(np.pi / 2 * np.interp(grid.depths, random.fade, [0, 1, 1, 0])) ** 2 if random.fade else 1.0
+        field = field + (field != 0) * fade * (random.mean + random.deviation * drawn[name].values)
     if parts.smooth:
         require_sensible_length(grid, "smooth", parts.smooth)
         field = smoothing.least_squares(grid, field, parts.smooth)

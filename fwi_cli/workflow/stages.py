@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fwi_cli.config.inversion import Efficient, Lengths, Schedule, Sequential, StageSettings, StageTable
 from fwi_cli.config.schema import Config
+from fwi_cli.earth.grid import slowest
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.inversion import schedules
 from fwi_cli.inversion.stage import Stage
@@ -27,9 +28,10 @@ DEFAULTS: dict[str, Any] = {
     "damping": None,
 }
 SMOOTHING_WAVELENGTHS = 0.05
-BOUND_FACTORS = {"vp": (0.6, 1.6), "rho": (0.6, 1.6), "q": (0.1, 10.0)}  # times the start's extremes
+BOUND_FACTORS = {"vp": (0.6, 1.6), "vs": (0.6, 1.6), "rho": (0.6, 1.6), "q": (0.1, 10.0)}  # times the start's extremes
 FIRST_CYCLES = 3.0  # periods that the lowest frequency takes to cross the survey
 STAGE_RATIO = 1.45
+TRIAL_SHOTS = 4
 MOST_STAGES = 2000
 MOST_DECAY = 30.0  # of damping over the crossing time, in powers of e
 
@@ -91,11 +93,19 @@ def _resolve(experiment: Experiment, table: StageTable, highest: float) -> Stage
         if name not in experiment.inverted:
             raise InputError(f"parameters holds {name}, which has no start\n  Give it in [model.initial].")
         start, (below, above) = experiment.initial[name], BOUND_FACTORS[name]
-        default = (rounded(below * start.min(), math.floor), rounded(above * start.max(), math.ceil))
+        default = (rounded(below * start[start > 0].min(), math.floor), rounded(above * start.max(), math.ceil))
         low, high = getattr(table.bounds, name, None) or getattr(shared.bounds, name, None) or default
         bounds[name] = (low, high)
-    smoothing = values.get("smoothing", rounded(SMOOTHING_WAVELENGTHS * experiment.initial["vp"].min() / highest))
+    smoothing = values.get("smoothing", rounded(SMOOTHING_WAVELENGTHS * slowest(experiment.initial) / highest))
+    parabolic = values.get("line_search") == "parabolic"
+    if (
+        table.trial_shots or (shared.trial_shots and not shared.line_search and not table.line_search)
+    ) and not parabolic:
+        raise InputError('trial_shots goes with line_search = "parabolic"')
     return Stage(
+        window=tuple(values.get("window", ())) or None,
+        taper=values["taper"].model_dump(exclude_none=True) if "taper" in values else None,
+        trial_shots=min(values.get("trial_shots", TRIAL_SHOTS), experiment.geometry.shots) if parabolic else None,
         frequencies=frequencies,
         lowpass=table.lowpass,
         bounds=bounds,
@@ -113,13 +123,23 @@ def _check(experiment: Experiment, stage: Stage, first: bool) -> None:
         raise InputError(
             f"damping = {stage.damping:g} leaves nothing of the data\n  It is in 1/s; stay below {most:.3g}."
         )
+    if stage.window:
+        if experiment.config.physics.domain == "frequency" or experiment.sampling is None:
+            raise InputError('window: the frequency solver has none\n  Use damping, or physics.domain = "hybrid".')
+        times = experiment.sampling.times[[0, -1]]
+        if stage.window[1] <= max(times[0], experiment.wavelet.span()[0]) or stage.window[0] >= times[1]:
+            raise InputError(f"window = {list(stage.window)}: the records span {times[0]:g} to {times[1]:g} s")
+    for name, width in (stage.taper or {}).items():
+        if width > max(grid.size):
+            raise InputError(f"taper.{name} = {width:g} m is wider than the model\n  Give it in metres.")
     free = ~grid.sky & ~grid.shallower_than(-np.inf if stage.fixed_above is None else stage.fixed_above)
     if not free.any():
         raise InputError(
             f"fixed_above = {stage.fixed_above:g} holds the whole model, whose base is at {grid.z[-1]:g} m"
         )
     for name, (low, high) in stage.bounds.items():
-        least, most = experiment.initial[name][free].min(), experiment.initial[name][free].max()
+        values = experiment.initial[name][free & (experiment.initial[name] > 0)]
+        least, most = (values.min(), values.max()) if len(values) else (low, high)
         # Later stages may tighten the bounds, which then cut the model.
         if (least < low * (1 - 1e-6) or most > high * (1 + 1e-6)) if first else (most < low or least > high):
             raise InputError(
@@ -163,6 +183,8 @@ def resolved_config(experiment: Experiment, stages: list[Stage]) -> Config:
             "bounds": {name: list(pair) for name, pair in stage.bounds.items()},
             "parameters": list(stage.bounds) or None,
             "wavenumber_limit": stage.wavenumber_limit and dict(zip("zx", stage.wavenumber_limit, strict=True)),
+            "window": stage.window and list(stage.window),
+            "line_search": stage.trial_shots and "parabolic",
             "smoothing": dict(zip("zx", stage.smoothing, strict=True)),
         }
         for stage in stages

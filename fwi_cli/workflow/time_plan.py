@@ -3,21 +3,26 @@
 import copy
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.config.inversion import StageTable
-from fwi_cli.earth.grid import Model
+from fwi_cli.earth.grid import Model, slowest
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.inversion.stage import Stage
-from fwi_cli.physics.acoustic.absorbing import absorbing_cells
 from fwi_cli.physics.acoustic.solver import AcousticSolver
+from fwi_cli.physics.acoustic.stencils import TAYLOR
 from fwi_cli.physics.mesh import Mesh
+from fwi_cli.physics.pml import absorbing_cells
+from fwi_cli.physics.protocol import Solver
+from fwi_cli.physics.staggered.engine import Engine, Setup
+from fwi_cli.physics.staggered.in_time import StaggeredSolver
 from fwi_cli.physics.timing import BAND_LEVEL, MESH_LEVEL
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.survey.records import Records, Traces
-from fwi_cli.survey.wavelets import LowPassed, Wavelet
+from fwi_cli.survey.records import Records, Traces, window_weights
+from fwi_cli.survey.wavelets import LowPassed, Wavelet, lowpass_delay
 from fwi_cli.workflow.experiment import Experiment
 from fwi_cli.workflow.plan import Plan
 from fwi_cli.workflow.recording import Sampling
@@ -26,7 +31,17 @@ from fwi_cli.workflow.stages import stage_tops
 
 # Points a wavelength at the wavelet's MESH_LEVEL, by order: the least allowed, the least without a warning,
 # and those of a coarsened mesh.
-POINTS = {2: (6.0, 20.0, 40.0), 4: (4.0, 7.0, 10.0), 8: (3.0, 4.0, 4.0)}
+POINTS = {
+    2: (6.0, 20.0, 40.0),
+    4: (4.0, 7.0, 10.0),
+    6: (3.5, 5.0, 6.5),
+    8: (3.0, 4.0, 4.0),
+    10: (3.0, 3.5, 4.0),
+    12: (3.0, 3.5, 4.0),
+}
+SURFACE_POINTS = (5.0, 10.0, 14.0)  # the same for elastic waves at a free surface, which is second order
+GUIDING_CONTRAST = 1.8  # of vs
+TUNED_BELOW = 7.0  # points: with more, Taylor's weights are as good
 STAGE_RATE = 3.2  # a stage's samples a second, over its band's top
 LEAST_PASSED = 1e-4  # of the wavelet's peak amplitude, at a stage's cut-off
 
@@ -39,7 +54,14 @@ class TimePlan(Plan):
             experiment.sampling,
             experiment.config.numerics.order or 8,
         )
-        self.least_points, good_points, self.coarse_points = POINTS[self.order]
+        physics = experiment.config.physics
+        # The plain scheme is the quickest, where it can serve.
+        self.plain = experiment.grid.ndim == 2 and physics.equation == "acoustic" and self.order in TAYLOR
+        self.staggered = not self.plain or physics.domain == "hybrid"
+        rayleigh = physics.equation == "elastic" and physics.top == "free"
+        self.least_points, good_points, self.coarse_points = np.maximum(
+            POINTS[self.order], SURFACE_POINTS if rayleigh else 0
+        ).tolist()
         self.require_wavelet_resolved()
         top = experiment.wavelet.band(MESH_LEVEL)[1]
         if (points := experiment.slowest / (top * experiment.grid.spacing)) < good_points:
@@ -52,7 +74,7 @@ class TimePlan(Plan):
         with concerning("report.frequencies"):
             self.check_frequencies(experiment.config.report.frequencies or ())
 
-    def _absorbing_cells(self, spacing: float) -> tuple[int, int]:
+    def _absorbing_cells(self, spacing: float) -> tuple[int, ...]:
         return absorbing_cells(self.experiment.grid, spacing)
 
     def _highest_modelled(self) -> float:
@@ -93,32 +115,84 @@ class TimePlan(Plan):
         lowpass = self.stages[index].lowpass
         return f"up to {lowpass:g} Hz" if lowpass else "the whole band"
 
-    def stage_cost(self, index: int) -> float:
-        return self.meshes[index].nodes / self.meshes[index].spacing
+    def _core_seconds(self, index: int | None) -> float:
+        mesh, stage = (self.full_mesh, None) if index is None else (self.meshes[index], self.stages[index])
+        model = self.experiment.true if index is None else self.experiment.initial
+        return self.experiment.geometry.shots * self._engine(mesh, stage).shot_seconds(model, stage is not None)
 
     def _thinning(self, lowpass: float | None) -> int:
         return max(int(1 / (STAGE_RATE * self._wavelet(lowpass).band(BAND_LEVEL)[1] * self.sampling.interval)), 1)
 
-    def solver(self, mesh: Mesh, model: Model, geometry: Geometry, stage: Stage | None = None) -> AcousticSolver:
-        """For the whole band, or for a stage's. `model` only sets the absorbing layers."""
-        lowpass, fastest = stage.lowpass if stage else None, float(model["vp"].max())
-        ceiling = 1.3 * max(fastest, stage.bounds.get("vp", (0, 0))[1] if stage else 0)
-        room = (
-            self.experiment.budget.bytes - self._fixed_memory(True) - self._data_memory(self.sampling)
-        ) / self._threads()
-        times = self.sampling.times[:: self._thinning(lowpass) if stage else 1]
-        return AcousticSolver(
+    def _setup(self, mesh: Mesh, model: Model, geometry: Geometry, stage: Stage | None, highest: float) -> Setup:
+        """`model` only sets the absorbing layers, and with `highest` (Hz) the stencil."""
+        experiment, fastest = self.experiment, float(model["vp"].max())
+        return Setup(
             mesh,
             geometry,
-            times,
-            self._wavelet(lowpass),
-            (fastest, ceiling),
+            (fastest, 1.3 * max(fastest, stage.bounds.get("vp", (0, 0))[1] if stage else 0)),
             self.workers,
+            experiment.source_type,
             self.order,
+            slowest(experiment.initial) < TUNED_BELOW * highest * mesh.spacing * mesh.largest_stretch,
             self.double,
-            room,
+            experiment.budget.bytes - self._fixed_memory(True) - self._data_memory(self.sampling),
             list(stage.bounds) if stage else (),
+            "vs" in model and bool(mesh.free_surface or model["vs"].max() > GUIDING_CONTRAST * model["vs"].min()),
         )
+
+    def _times(self, stage: Stage | None) -> NDArray[np.float64]:
+        """Of the records that a stage fits. They end a little after its window."""
+        times = self.sampling.times[:: self._thinning(stage.lowpass) if stage else 1]
+        if stage and stage.window:
+            return times[: max(int(1.06 * np.flatnonzero(self._window(stage, times)).max(initial=0)) + 2, 2)]
+        return times
+
+    def _window(self, stage: Stage, times: NDArray[np.float64]) -> Any:
+        """It follows the arrivals, which the low-pass filter delays. Its ramps last two of the shortest periods."""
+        if not stage.window:
+            return 1.0
+        ramp = 2 / self._wavelet(stage.lowpass).band(MESH_LEVEL)[1]
+        return window_weights(times - lowpass_delay(stage.lowpass), stage.window, ramp)
+
+    def _time_weights(self, stage: Stage, data: Records) -> Any:
+        if not isinstance(data, Traces):
+            return 1.0
+        return self._window(stage, data.times) * np.exp(-(stage.damping or 0) * data.times)
+
+    def solver(
+        self, mesh: Mesh, model: Model, geometry: Geometry, stage: Stage | None = None
+    ) -> AcousticSolver | StaggeredSolver:
+        """For the whole band, or for a stage's. `model` only sets the absorbing layers."""
+        wavelet, times = self._wavelet(stage.lowpass if stage else None), self._times(stage)
+        setup = self._setup(mesh, model, geometry, stage, wavelet.band(MESH_LEVEL)[1])
+        if not self.plain:
+            return StaggeredSolver(setup, times, wavelet)
+        options = (self.workers, self.order, self.double, setup.room / self._threads(), setup.inverted)
+        return AcousticSolver(replace(mesh, staggered=False), geometry, times, wavelet, setup.velocities, *options)
+
+    def _engine(self, mesh: Mesh, stage: Stage | None) -> AcousticSolver | Engine:
+        """What does the work of a stage, or with None of `model_data`."""
+        return self.solver(mesh, self.experiment.initial, self.experiment.geometry, stage)
+
+    def records_view(self, observed: Records) -> tuple[Traces, Solver]:
+        """The last stage's band of these records, and the solver that models the same."""
+        stage, start, geometry = (
+            replace(self._in_time(self.stages[-1]), window=None),
+            self.experiment.initial,
+            observed.geometry,
+        )
+        mesh = self._stage_mesh(stage, self._wavelet(stage.lowpass).band(MESH_LEVEL)[1])
+        return self._filtered(stage, observed), self._complete(
+            self.solver(mesh, start, geometry, stage), start, geometry
+        )
+
+    def _in_time(self, stage: Stage) -> Stage:
+        return stage
+
+    def _filtered(self, stage: Stage, observed: Records) -> Traces:
+        assert isinstance(observed, Traces)
+        passed, count = observed.low_passed(stage.lowpass, self._thinning(stage.lowpass)), len(self._times(stage))
+        return Traces(passed.geometry, passed.times[:count], passed.values[:, :count])
 
     def model_data(self) -> Traces:
         true, geometry = self.experiment.true, self.experiment.geometry
@@ -132,10 +206,9 @@ class TimePlan(Plan):
         return self.experiment.observed or stored or self.model_data()
 
     def _stage_data(self, stage: Stage, observed: Records) -> Records:
-        assert isinstance(observed, Traces)
-        return observed.low_passed(stage.lowpass, self._thinning(stage.lowpass))
+        return self._filtered(stage, observed)
 
-    def _stage_solver(self, stage: Stage, mesh: Mesh, geometry: Geometry) -> AcousticSolver:
+    def _stage_solver(self, stage: Stage, mesh: Mesh, geometry: Geometry) -> Solver:
         return self.solver(mesh, self.experiment.initial, geometry, stage)
 
     def _threads(self) -> int:
@@ -150,8 +223,7 @@ class TimePlan(Plan):
         model = experiment.initial | experiment.true
 
         def peak(mesh: Mesh, stage: Stage | None) -> float:
-            solver = self.solver(mesh, experiment.initial, experiment.geometry, stage)
-            return self._data_memory(self.sampling) + solver.memory_needed(model, stage is not None, self._threads())
+            return self._data_memory(self.sampling) + self._engine(mesh, stage).memory_needed(model, stage is not None)
 
         return peak(self.full_mesh, None), list(map(peak, self.meshes, self.stages)) if inverting else []
 

@@ -1,4 +1,4 @@
-"""Convolutional PML: each derivative across a layer is divided by s = 1 + σ / (α + iω).
+"""The layers of `pml`, for the uniform-density kernel.
 
 The stencil along an axis is −AᵀA. These kernels add what turns that into −(1/s) Aᵀ (1/s) A, or into its transpose.
 They walk across a layer in one pass: A looks ahead, in memory, and Aᵀ looks back, at values kept in registers.
@@ -11,15 +11,12 @@ from numpy.typing import NDArray
 
 from fwi_cli.compute.jit import Pointer, Register, inlined
 from fwi_cli.compute.simd import aligned_empty, load, pointer, prefetch, shifted_back, store, width, zeros
-from fwi_cli.earth.grid import Grid
 from fwi_cli.physics.acoustic.layout import HALO, Layout
-
-HEIGHT, POWER = 7.0, 3  # σ h / v at a layer's far side, and how it grows towards it
-SHIFT = 0.15  # α, over the band's highest frequency in Hz: without it static fields could grow
+from fwi_cli.physics.pml import damping_profile
+from fwi_cli.physics.vectors import Weights, apply_filter
 
 BAND_ROWS = 32
 
-Weights = tuple[float, ...]
 # A walk's first offset and its number of places; then the steps to the next place, the next node, and a later walk.
 Path = tuple[int, int, int, int, int]
 
@@ -32,24 +29,16 @@ class Layers(NamedTuple):
     filters: NDArray[Any]
 
 
-def absorbing_cells(grid: Grid, spacing: float) -> tuple[int, int]:
-    """A longer side is grazed at a flatter angle, and needs a thicker layer. Fitted to return under 1%."""
-    at_sides, at_ends = (max(round(2.7 * (size / spacing) ** 0.32), 10) for size in grid.size)
-    return at_ends, at_sides
-
-
 def layers(layout: Layout, axis: int, centre: float, courant: float, shift: float) -> Layers:
     """`courant` is v dt / h of the velocity to absorb, and `shift` is α dt.
 
     The first derivative belongs `centre` cells past its node.
     """
     mesh, lanes = layout.mesh, layout.lanes
-    count, cells = mesh.shape[axis], mesh.absorbing[axis]
-    nodes = np.arange(layout.columns if axis else count)
+    nodes = np.arange(layout.columns if axis else mesh.shape[0])
     rows = []
     for at in (nodes + centre, nodes):
-        before = -np.inf if mesh.free_surface and axis == 0 else cells - 1 - at
-        damping = courant * HEIGHT * np.clip(np.maximum(before, at - (count - cells)) / cells, 0, 1) ** POWER
+        damping = courant * damping_profile(mesh, axis, at)
         rows += [(1 - shift) / (1 + damping), -damping / (1 + damping)]
     table = np.stack(rows)
     touched: Any = np.convolve((table[1] != 0) | (table[3] != 0), np.ones(2 * HALO - 1), "same") > 0
@@ -95,13 +84,6 @@ def _weighted(history: Any, weights: Weights) -> Register:
     for k in range(1, len(weights)):
         total += weights[k] * history[k]
     return total
-
-
-@inlined
-def apply_filter(memory: Pointer, i: int, filters: Pointer, value: Register) -> Register:
-    filtered = load(filters, 0) * load(memory, i) + load(filters, width(filters)) * value
-    store(memory, i, filtered)
-    return filtered
 
 
 @inlined

@@ -11,7 +11,7 @@ from fwi_cli.compute.jit import Array, Pointer, inlined, kernel
 from fwi_cli.compute.simd import flush_denormals, load, pointer, restore_denormals, store, width, zeros
 from fwi_cli.physics.acoustic import uniform, variable
 from fwi_cli.physics.acoustic.boxes import CORRELATE, GROWTH, IGNORE, KEEP, SCATTER, add_product, combine, grown
-from fwi_cli.physics.acoustic.layout import TAP_ROWS
+from fwi_cli.physics.vectors import TAP_ROWS
 
 
 @inlined

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from fwi_cli.compute.simd import ALIGNMENT, VECTOR_BYTES, aligned_empty, round_up
-from fwi_cli.physics.mesh import STATION_RADIUS, Mesh
+from fwi_cli.physics.mesh import Mesh
+from fwi_cli.physics.vectors import TAP_ROWS
 
 HALO = 5  # rows and columns of zeros around the mesh: a free surface, and the widest stencil's reach beyond it
-TAP_ROWS = 2 * STATION_RADIUS
 
 
 class Layout:

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from fwi_cli.compute.scratch import Scratch
 from fwi_cli.errors import RunError
 from fwi_cli.physics.acoustic.boxes import IGNORE
-from fwi_cli.physics.acoustic.layout import TAP_ROWS, Taps
+from fwi_cli.physics.acoustic.layout import Taps
 from fwi_cli.physics.acoustic.schemes import UniformDensity
 from fwi_cli.physics.timing import Clock
+from fwi_cli.physics.vectors import TAP_ROWS
 
 
 class Drive(NamedTuple):

@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from fwi_cli.earth.grid import Field, Model
+from fwi_cli.physics import pml
 from fwi_cli.physics.acoustic import absorbing, kernels, stencils, uniform, variable
 from fwi_cli.physics.acoustic.layout import Layout
 from fwi_cli.physics.medium import Medium
+from fwi_cli.physics.staggered.stencils import staggered_weights
 from fwi_cli.physics.timing import Clock
 
 SILENCE = 0.01  # of the rounding of a source of strength 1: the wave has not reached where it is weaker
@@ -32,7 +34,7 @@ class UniformDensity:
 
     def _common(self, clock: Clock, absorbed: float, centre: float, density: Any = 1.0) -> dict[str, Any]:
         layout, ratio = self.layout, clock.step / self.layout.mesh.spacing
-        shift = absorbing.SHIFT * clock.top * clock.step
+        shift = pml.SHIFT * clock.top * clock.step
         alive = True if layout.mesh.air is None else ~layout.mesh.air
         return {
             "courant2": layout.fields(alive * ratio**2 * density / self.medium.slowness2)[0],
@@ -68,7 +70,7 @@ class VariableDensity(UniformDensity):
     def __init__(self, layout: Layout, order: int, medium: Medium) -> None:
         assert medium.density is not None
         self.layout, self.medium, self._density = layout, medium, medium.density
-        self._derivative = np.array(stencils.STAGGERED[order])
+        self._derivative = staggered_weights(order)
         self._buoyancies = [1 / _between(self._density, axis) for axis in (0, 1)]
 
     def stable_step(self) -> float:

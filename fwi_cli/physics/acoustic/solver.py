@@ -22,10 +22,8 @@ from fwi_cli.physics.protocol import Data, Evaluation, Misfit
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.wavelets import Wavelet
 
-STEP_LADDER = 1.03  # time steps are powers of this, so that a small change of the model keeps its step
-SAFETY = 0.995  # of the stability limit
-SNAPSHOT_RATE = 3.0  # times the band's top: the product of two fields then does not alias to zero frequency
 ROOM_SHARE = 0.9  # of a shot's memory, for its own arrays
+UPDATES_A_SECOND = 2e9
 BORN_STEPS = 8  # that the incident field runs ahead of the scattered one
 
 
@@ -69,14 +67,10 @@ class AcousticSolver:
         return self._step_for(self._physics(model))
 
     def _step_for(self, physics: UniformDensity) -> float:
-        stable = SAFETY * physics.stable_step()
-        longest = timing.longest_step(self._wavelet)
-        return longest / STEP_LADDER ** max(math.ceil(math.log(longest / stable, STEP_LADDER)), 0)
+        return timing.step_within(physics.stable_step(), timing.longest_step(self._wavelet))
 
     def _snapshot_interval(self, step: float) -> int:
-        """In steps. Double precision keeps every one, which makes the gradient exact to rounding."""
-        top = self._wavelet.band(timing.BAND_LEVEL)[1]
-        return 1 if self._double else max(int(1 / (SNAPSHOT_RATE * top * step)), 1)
+        return timing.snapshot_interval(step, self._wavelet, self._double)
 
     def _shot_memory(self, steps: int, every: int, physics: UniformDensity) -> tuple[int, float, float]:
         """The segments of a shot's history, the bytes that they take, and those of all else."""
@@ -91,9 +85,9 @@ class AcousticSolver:
         segments = checkpoints.fewest_segments(*counts, (ROOM_SHARE * self._room - rest) / snapshot)
         return segments, snapshot * checkpoints.fields_needed(*counts, segments), rest
 
-    def memory_needed(self, model: Model, adjoint: bool, threads: int) -> float:
+    def memory_needed(self, model: Model, adjoint: bool) -> float:
         """Bytes at the peak."""
-        physics = self._physics(model)
+        physics, threads = self._physics(model), min(self._workers.count, self._geometry.shots)
         step = self._step_for(physics)
         _, history, rest = self._shot_memory(
             timing.step_count(step, self._wavelet, self._times), self._snapshot_interval(step), physics
@@ -101,6 +95,11 @@ class AcousticSolver:
         return timing.clock_bytes(step, self._wavelet, self._times, self.layout.dtype) + threads * (
             rest + adjoint * history
         )
+
+    def shot_seconds(self, model: Model, adjoint: bool) -> float:
+        """A rough estimate, on one core."""
+        steps = timing.step_count(self.time_step(model), self._wavelet, self._times)
+        return steps * self.mesh.nodes * (2.6 if adjoint else 1) * (3 if "rho" in model else 1) / UPDATES_A_SECOND
 
     def _stations(self, shot: int) -> tuple[Taps, Taps]:
         source, receivers = self._geometry.sources[shot], self._geometry.receivers[self._geometry.traces_of(shot)]

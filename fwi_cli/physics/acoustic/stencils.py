@@ -11,8 +11,6 @@ TAYLOR = {
     4: (-5 / 2, 4 / 3, -1 / 12),
     8: (-205 / 72, 8 / 5, -1 / 5, 8 / 315, -1 / 560),
 }
-# First derivatives between nodes: weights of the nodes ½, 1½, ... cells ahead.
-STAGGERED = {2: (1.0,), 4: (9 / 8, -1 / 24), 8: (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168)}
 TUNED_POINTS = 4.0  # a tuned stencil is accurate down to this many points a wavelength
 
 

@@ -6,7 +6,6 @@ from fwi_cli.compute.jit import Array, Pointer, Register, inlined
 from fwi_cli.compute.simd import load, pointer, side_sums, store, width
 from fwi_cli.physics.acoustic.absorbing import (
     Layers,
-    Weights,
     absorb,
     begin_transposed,
     behind_in_x,
@@ -15,6 +14,7 @@ from fwi_cli.physics.acoustic.absorbing import (
 )
 from fwi_cli.physics.acoustic.boxes import Box, mirror, offsets
 from fwi_cli.physics.acoustic.layout import HALO
+from fwi_cli.physics.vectors import Weights
 
 STATE_FIELDS = 6  # two of pressure, and two for each axis's layers
 

@@ -5,11 +5,12 @@ A flux with index i lies between nodes i − 1 and i. The absorbing layers divid
 
 from typing import Any, NamedTuple
 
-from fwi_cli.compute.jit import Array, Pointer, Register, inlined
+from fwi_cli.compute.jit import Array, Pointer, inlined
 from fwi_cli.compute.simd import load, pointer, store, width
-from fwi_cli.physics.acoustic.absorbing import Layers, Weights, apply_filter
+from fwi_cli.physics.acoustic.absorbing import Layers
 from fwi_cli.physics.acoustic.boxes import CORRELATE, KEEP, SCATTER, Box, combine, mirror, offsets
 from fwi_cli.physics.acoustic.layout import HALO
+from fwi_cli.physics.vectors import Weights, apply_filter, difference
 
 STATE_FIELDS = 8  # two of pressure; for each axis two memories of its layers, and its flux
 
@@ -23,15 +24,6 @@ class Scheme(NamedTuple):
     stride: int
     free_surface: bool
     silence: float
-
-
-@inlined
-def _difference(field: Pointer, i: int, step: int, weights: Weights) -> Register:
-    """Between nodes i − 1 and i; so at i + step, −Dᵀ of a flux at node i."""
-    total = weights[0] * (load(field, i) - load(field, i - step))
-    for k in range(1, len(weights)):
-        total += weights[k] * (load(field, i + k * step) - load(field, i - (k + 1) * step))
-    return total
 
 
 @inlined
@@ -64,7 +56,7 @@ def _filter_flux(scheme: Scheme, p: Pointer, other: Pointer, own: Any, i: int, f
 @inlined
 def _filter_divergence(scheme: Scheme, p: Pointer, other: Pointer, own: Any, i: int, filters: Pointer) -> None:
     memories, _, size, step = own
-    divergence = _difference(pointer(memories, 2 * size), i + step, step, scheme.derivative)
+    divergence = difference(pointer(memories, 2 * size), i + step, step, scheme.derivative)
     extra = apply_filter(pointer(memories, size), i, pointer(filters, 2 * width(p)), divergence)
     store(other, i, load(other, i) + load(pointer(scheme.courant2, 0), i) * extra)
 
@@ -78,7 +70,7 @@ def _filter_pressure(scheme: Scheme, p: Pointer, other: Pointer, own: Any, i: in
 @inlined
 def _add_filtered_flux(scheme: Scheme, p: Pointer, other: Pointer, own: Any, i: int, filters: Pointer) -> None:
     memories, buoyancy, size, step = own
-    extra = load(buoyancy, i) * _difference(pointer(memories, size), i, step, scheme.derivative)
+    extra = load(buoyancy, i) * difference(pointer(memories, size), i, step, scheme.derivative)
     store(memories, 2 * size + i, load(memories, 2 * size + i) + extra)
 
 
@@ -87,8 +79,8 @@ def _add_slopes(targets: Any, factors: Any, field: Pointer, scheme: Scheme, box:
     """For each axis: target = kept * target + factor * D field."""
     for z in range(box[0], box[1]):
         for i in offsets(box, z, scheme.stride, width(field)):
-            down = load(factors[0], i) * _difference(field, i, scheme.stride, scheme.derivative)
-            across = load(factors[1], i) * _difference(field, i, 1, scheme.derivative)
+            down = load(factors[0], i) * difference(field, i, scheme.stride, scheme.derivative)
+            across = load(factors[1], i) * difference(field, i, 1, scheme.derivative)
             store(targets[0], i, load(targets[0], i) + down if kept else down)
             store(targets[1], i, load(targets[1], i) + across if kept else across)
 
@@ -119,8 +111,8 @@ def step(scheme: Scheme, state: Array, p: Pointer, other: Pointer, box: Box, for
         mirror(fluxes[0], stride, HALO - 1, 1)
     for z in range(box[0], box[1]):
         for i in offsets(box, z, stride, width(p)):
-            down = _difference(fluxes[0], i + stride, stride, scheme.derivative)
-            across = _difference(fluxes[1], i + 1, 1, scheme.derivative)
+            down = difference(fluxes[0], i + stride, stride, scheme.derivative)
+            across = difference(fluxes[1], i + 1, 1, scheme.derivative)
             store(other, i, 2 * load(p, i) - load(other, i) + load(c, i) * (down + across))
     if forward:
         _in_layers(_filter_divergence, scheme, state, p, other, box)

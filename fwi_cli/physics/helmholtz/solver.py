@@ -48,6 +48,11 @@ def memory_needed(mesh: Mesh, shots: int, frequencies: int, workers: int, double
     )
 
 
+def seconds_a_node(shots: int) -> float:
+    """A rough estimate for one frequency's gradient, on one core."""
+    return 8e-7 + 1.8e-8 * shots
+
+
 class HelmholtzSolver:
     """A `Solver` whose data are [trace, frequency], with gradients for the `inverted` parameters.
 

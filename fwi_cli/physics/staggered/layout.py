@@ -1,0 +1,82 @@
+"""Which fields there are, where each lives, and how they lie in memory."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.compute.simd import ALIGNMENT, VECTOR_BYTES, aligned_empty, round_up
+from fwi_cli.physics.mesh import Mesh
+from fwi_cli.physics.pml import damping_profile
+
+SHEARS = {2: [(0, 1)], 3: [(0, 2), (0, 1), (1, 2)]}  # zx; zx, zy, yx
+
+Stagger = tuple[int, ...]  # the axes along which a field lies half a cell past its node
+
+
+class Layout:
+    """A field is a flat array of aligned rows, with `reach` zeros before and after each row, plane and volume.
+
+    Elastic fields are the velocities, the normal stresses and the shear stresses; acoustic ones, the pressure and the
+    velocities. 2D is one row a plane.
+    """
+
+    def __init__(self, mesh: Mesh, elastic: bool, reach: int, dtype: type) -> None:
+        self.mesh, self.elastic, self.dtype = mesh, elastic, dtype
+        self.ndim = ndim = mesh.grid.ndim
+        along: list[Stagger] = [(axis,) for axis in range(ndim)]
+        self.staggers: list[Stagger] = [*along, *[()] * ndim, *SHEARS[ndim]] if elastic else [(), *along]
+        # The same for the coefficients. Normal stresses share two.
+        self.coefficient_staggers: list[Stagger] = [*along, (), (), *SHEARS[ndim]] if elastic else self.staggers
+        self.first_family = ndim if elastic else 1
+        self.itemsize = np.dtype(dtype).itemsize
+        line, self.lanes = ALIGNMENT // self.itemsize, VECTOR_BYTES // self.itemsize
+        nz, ny, nx = mesh.shape[0], mesh.shape[1] if ndim == 3 else 1, mesh.shape[-1]
+        self.counts = (nz, ny, round_up(nx, self.lanes) // self.lanes)  # planes, rows and vectors
+        self.stride = round_up(nx + reach, line)
+        # Odd numbers of cache lines keep planes, and fields, out of each other's cache sets.
+        self.plane = ((ny + reach * (ndim == 3)) * self.stride // line | 1) * line
+        self.start = (reach + 1) * self.plane
+        self.size = ((nz + 2 * reach + 2) | 1) * self.plane
+        self._find_layers()
+
+    def _find_layers(self) -> None:
+        """`slots` [3, place] numbers the planes, rows and vectors that lie in a layer; the others get −1."""
+        self.profiles = np.zeros((3, max(self.counts), 2, self.lanes))  # σ h / v: on the nodes, and half a cell on
+        for axis, index in enumerate((0, 2) if self.ndim == 2 else (0, 1, 2)):
+            nodes = np.arange(self.counts[index] * (self.lanes if index == 2 else 1))
+            for half in (0, 1):
+                profile = damping_profile(self.mesh, axis, nodes + half / 2)
+                self.profiles[index, : self.counts[index], half] = profile.reshape(self.counts[index], -1)
+        inside = self.profiles.any(axis=(2, 3))
+        self.slots = np.where(inside, inside.cumsum(axis=1) - 1, -1)
+        self.slot_counts = tuple(inside.sum(axis=1).tolist())
+        vectors = int(np.prod(self.counts))
+        sizes = [vectors // count * slots for count, slots in zip(self.counts, self.slot_counts, strict=True)]
+        self.layer_starts, self.layer_vectors = (0, sizes[0], sizes[0] + sizes[1]), sum(sizes)
+
+    def zeros(self, *shape: int) -> NDArray[Any]:
+        array = aligned_empty(shape, self.dtype)
+        array[:] = 0
+        return array
+
+    def nodes(self, field: NDArray[Any]) -> NDArray[Any]:
+        """A view of a flat field's mesh nodes."""
+        nz, ny, _ = self.counts
+        rows = field[self.start : self.start + nz * self.plane].reshape(nz, -1)[:, : ny * self.stride]
+        nodes = rows.reshape(nz, ny, self.stride)[..., : self.mesh.shape[-1]]
+        return nodes if self.ndim == 3 else nodes[:, 0]
+
+    @property
+    def mirrors(self) -> NDArray[np.int64]:
+        """[field, 2]: its sign above a free surface, or 0 if none is needed; and whether it lies half a cell down."""
+        if self.elastic:
+            signs = [1] * self.ndim + [-1] + [0] * (self.ndim - 1) + [-(0 in pair) for pair in SHEARS[self.ndim]]
+        else:
+            signs = [-1, 1] + [0] * (self.ndim - 1)
+        return np.array([(sign, 0 in stagger) for sign, stagger in zip(signs, self.staggers, strict=True)], np.int64)
+
+    @property
+    def memory_shape(self) -> tuple[int, int]:
+        """Of the layers' memory: for each family, and each vector in each axis's layers, a vector a derivative."""
+        return 2, self.layer_vectors * self.first_family * self.lanes
