@@ -26,13 +26,17 @@ regression: $(TABLES:%=check-%)
 
 $(TABLES:%=check-%): check-%: %
 	$(BIN)/fwi logs configs/$*.toml --check tests/regression/$*.csv $(ARGS)
+	$(if $(wildcard tests/regression/vs/$*.csv),\
+	$(BIN)/fwi logs configs/$*.toml --parameter vs --check tests/regression/vs/$*.csv $(ARGS))
 
 bench: .venv/bench.installed
 	$(BIN)/python -m benchmarks.acoustic
+	$(BIN)/python -m benchmarks.elastic
 	$(BIN)/python -m benchmarks.helmholtz
 	$(BIN)/python -m benchmarks.topography
 	$(BIN)/python -m benchmarks.defaults
 	$(BIN)/python -m benchmarks.experiments
+	$(BIN)/python -m benchmarks.random_medium
 
 .venv/core.installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -82,7 +82,7 @@ if __name__ == "__main__":
     plan, model, geometry = make_plan(experiment, workers=1), experiment.true, experiment.geometry
     solver = plan.solver(plan.full_mesh, model, geometry)
     layout, steps = solver.layout, solver.step_count(solver.time_step(model))
-    # Each field and each memory of the layers is read and written, and each coefficient read.
+    # What a step would move alone: each field and memory of the layers is read and written, each coefficient read.
     touched = layout.itemsize * layout.lanes * np.prod(layout.counts)
     moved = (2 * len(layout.staggers) + len(layout.coefficient_staggers)) * touched + 2 * solver.layer_bytes
     large = aligned_empty((2, 2**26), np.float32)

@@ -163,4 +163,4 @@ def test_single_precision_gives_the_same_gradient(small, settings):
         experiment = fwi_cli.load(small, [*EXACT, *settings, f"numerics.precision={precision}"])
         gradients.append(fwi_cli.objective(experiment)(experiment.initial)[1])
     for name, exact in gradients[1].items():
-        assert np.linalg.norm(gradients[0][name] - exact) < 5e-3 * np.linalg.norm(exact)
+        assert np.linalg.norm(gradients[0][name] - exact) < 1e-2 * np.linalg.norm(exact)

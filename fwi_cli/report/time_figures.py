@@ -47,16 +47,19 @@ def gathers(shots: dict[str, Traces]) -> Figure:
 
 def seismograms(versions: dict[str, Traces]) -> Figure:
     """One shot's observed, initial and final records, by label: a few traces of each component, each normalised."""
+    from scipy.interpolate import CubicSpline
+
     split = {label: by_component(records) for label, records in versions.items()}
     observed = next(iter(split.values()))
     figure, axes = canvas.panels(len(observed), 1, 3.6, sharex=True)
     for ax, (component, seen) in zip(axes, observed.items(), strict=True):
         by_offset = np.argsort(seen.geometry.offsets, kind="stable")
         shown = by_offset[np.unique(np.linspace(0, len(by_offset) - 1, SEISMOGRAMS + 1)[1:].astype(int))]
+        times = np.linspace(seen.times[0], seen.times[-1], 4 * len(seen.times))
         peaks = np.abs(seen.values[shown]).max(axis=1, keepdims=True)
         for (label, parts), style in zip(split.items(), canvas.LINE_STYLES, strict=True):
             wiggles = 0.7 * parts[component].values[shown] / np.where(peaks, peaks, 1) + np.arange(len(shown))[:, None]
-            ax.plot(seen.times, wiggles.T, **style)[0].set_label(label)
+            ax.plot(times, CubicSpline(seen.times, wiggles.T)(times), **style)[0].set_label(label)
         ax.set_yticks(range(len(shown)), [f"{offset:.0f}" for offset in seen.geometry.offsets[shown]])
         ax.set(ylabel="Offset (m)", xlim=seen.times[[0, -1]])
         ax.set_title(f"Velocity along {component}" if component else "Pressure", loc="left", fontsize=10)

@@ -51,7 +51,7 @@ class HybridSolver(Engine):
         """Of as many fields as there are `leads`, each taken that many steps early. `strengths` is [pulse, channel]."""
         layout, step = self.layout, propagator.step
         wave = Wave(propagator, self.workers, threads, (stations, pulses.series @ strengths))
-        every = 1 if self.setup.double else max(int(1 / ((self.top + self.top / BAND) * step)), 1)
+        every = 1 if self.setup.double else max(int(1 / (pulses.top + self.top / BAND * step)), 1)
         steps = np.arange(every, self._steps_after(pulses, step) + every, every)
         spectra = layout.zeros(len(leads), 2 * len(self._frequencies), layout.size)
         angles = _angles(self._frequencies, step)
