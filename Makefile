@@ -19,6 +19,8 @@ lint: .venv/dev.installed
 
 experiments: $(TABLES)  # all that need no file of the user's
 
+field_line: .venv/field.installed
+
 $(EXPERIMENTS): %: .venv/core.installed
 	$(BIN)/fwi invert configs/$@.toml $(ARGS)
 
@@ -44,5 +46,5 @@ bench: .venv/bench.installed
 	touch $@
 
 .venv/%.installed: .venv/core.installed
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --editable ".[field,$*]"
 	touch $@

@@ -1,4 +1,4 @@
-"""random_medium_3d: how well the run of `benchmarks.experiments` recovered it, and whether its grids are fine enough."""
+"""random_medium_3d: how well `benchmarks.experiments` recovered it, and whether its grids are fine enough."""
 
 import numpy as np
 

@@ -14,6 +14,9 @@ FLUID = [
     "inversion.tikhonov=100",
     "inversion.total_variation=1",
 ]
+FEW = [*IN_TIME, "survey.sources.x.count=3"]
+MUTED = ["processing={bandpass=[4, 20], notch=[11], mute={velocity=2100, before=0.02, after=0.16}}"]
+CHOICE = ["processing={offsets=[100, 600], exclude=[{shots=[1], receivers=[3, 4]}], hold_out=[2]}"]
 DAMPED = [*HYBRID, "inversion.damping=9"]  # so that the waves have died away, as the hybrid gradient assumes
 CASES = {
     "coarsened": [],
@@ -67,6 +70,15 @@ CASES = {
     "time, order 4": [*IN_TIME, "numerics.order=4", "survey.wavelet.frequency=11", "physics.top=free"],
     "time, order 2": [*IN_TIME, "numerics.order=2", "survey.wavelet.frequency=4", "inversion.stages=[{}]"],
     "time, order 12, curved": [*IN_TIME, *RUGGED, *DENSITY, "numerics.order=12", "survey.sources.x.count=2"],
+    "huber, noise": ["inversion.misfit=huber", "survey.noise={level=0.3}", "processing.normalise=true"],
+    "correlation, choice of traces": ["inversion.misfit=correlation", *CHOICE],
+    "phase, source, filters": ["inversion.misfit=phase", "processing={estimate_source=true, bandpass=[9, 30]}"],
+    "source, geophones": ["processing.estimate_source=true", 'survey.components=["z"]', *RUGGED],
+    "time, huber, filters, mute": [*FEW, "inversion.misfit=huber", *MUTED, "processing.normalise=true"],
+    "time, correlation, source": [*FEW, "inversion.misfit=correlation", *MUTED, "processing.estimate_source=true"],
+    "time, source, geophones": [*FEW, *MUTED, "processing.estimate_source=true", 'survey.components=["z"]'],
+    "time, envelope": [*FEW, "inversion.misfit=envelope", *CHOICE],
+    "time, transport": [*FEW, "inversion.misfit=transport"],
     "time, window": [*IN_TIME, "inversion.window=[0.15, 0.3]"],
     "elastic": [*ELASTIC, *DENSITY],
     "elastic, free surface": [

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fwi_cli.cli import check, compare, forward, init, invert, logs, model, spectrum
+from fwi_cli.cli import check, compare, convert, forward, init, invert, logs, model, spectrum
 from fwi_cli.errors import InputError, RunError
 from fwi_cli.version import __version__
 
@@ -63,6 +63,7 @@ for _command in (
     logs.logs,
     spectrum.spectrum,
     compare.compare,
+    convert.convert,
 ):
     app.command()(_with_exit_status(_command))
 

@@ -16,12 +16,17 @@ def check(
     run: "Run",
     gradient: Annotated[bool, typer.Option("--gradient", help="Also run a Taylor test of the first stage.")] = False,
 ) -> None:
-    """Check an experiment and print its plan: stages, grids and memory. Writes nothing."""
+    """Check an experiment and print its plan: stages, grids and memory. With [data], also draw the geometry."""
     from fwi_cli.workflow import checking, inverting
 
     run.plan.require_memory(inverting=bool(run.plan.experiment.inverted))
     run.watcher.say(checking.describe(run.plan))
     run.watcher.say(inverting.describe_folder(run))
+    if run.plan.experiment.observed:
+        from fwi_cli.workflow import modelling
+
+        modelling.draw_geometry(run)
+        run.watcher.say(f"Drew figures/geometry.png in {run.folder}")
     if gradient:
         plan = checking.in_double_precision(run.plan)
         inverting.check_invertible(plan)

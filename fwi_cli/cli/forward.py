@@ -15,7 +15,7 @@ def forward(
     run: "Run",
     animation: Annotated[bool, typer.Option("--animation", help="Also write figures/wavefield.gif.")] = False,
 ) -> None:
-    """Model data in the true model, and draw the data and wavefields."""
+    """Model data in the true model, or with none in the start, and draw the data and wavefields."""
     from fwi_cli.workflow import modelling
 
     modelling.check_forward(run, animation)

@@ -31,9 +31,14 @@ def invert(
         say(f"Log deviation: mean absolute {logs['mean_absolute']:.2f}%, worst {logs['worst']:.2f}%")
     if errors := summary.get("statics_error"):
         say(f"Worst statics error, ends left out: {1000 * errors['initial']:.1f} → {1000 * errors['final']:.1f} ms")
+    for group, misfits in summary.get("shot_misfit", {}).items():
+        say(f"Mean misfit of the {group.replace('_', '-')} shots: {misfits['initial']:.4g} → {misfits['final']:.4g}")
+    if errors := summary.get("well_rms_error"):
+        say(f"RMS difference from the well: {errors['initial']:.1f} → {errors['final']:.1f} m/s")
     for remark in summary["remarks"]:
         say(remark)
     tables = ", deviation.md, deviation.csv" if logs else ""
+    tables += ", fit_by_shot.csv" if "shot_misfit" in summary else ""
     tables += ", statics.csv" if run.plan.experiment.config.report.statics else ""
     tables += ", inversion.vtk" if run.plan.experiment.grid.ndim == 3 else ""
     say(f"Wrote inversion.h5, summary.json{tables} and figures/ in {run.folder}")

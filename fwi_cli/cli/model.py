@@ -15,4 +15,8 @@ def model(run: "Run") -> None:
 
     with run.writing():
         modelling.build_model(run)
+    if tomogram := run.plan.experiment.tomogram:
+        run.watcher.say(
+            f"Tomography fits {len(tomogram.times):,} picks to {1000 * tomogram.rms:.3g} ms RMS; see picks.csv"
+        )
     run.watcher.say(f"Wrote model.h5 and figures/ in {run.folder}")

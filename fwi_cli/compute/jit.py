@@ -24,7 +24,7 @@ def _source_digest() -> str:
     """numba notices edits to a kernel's own file only, so the folder is named for all of them."""
     package = Path(__file__).parents[1]
     digest = hashlib.sha256()
-    for folder in ("compute", "earth", "physics"):
+    for folder in ("compute", "earth", "imaging", "physics"):
         for path in sorted((package / folder).rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]

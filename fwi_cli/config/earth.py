@@ -6,7 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from fwi_cli.config.base import NonNegative, Number, Positive, Table, forms
+from fwi_cli.config.inversion import Interval, Lengths
 
+Axes = Literal["zx", "xz", "zyx", "xyz"]
+RawType = Literal["float32", "float64", "int16", "uint16", "int32"]
+ByteOrder = Literal["little", "big"]
 Numbers = Annotated[list[Number], Field(min_length=2)]
 if TYPE_CHECKING:
     Depths = float | list[float]
@@ -47,14 +51,15 @@ class Surface(Curve):
     values: Literal["depth", "elevation"] | None = None
     datum: Number | None = None
     smooth: Positive | None = None
+    extend: bool = False
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         self.require_one("z", "elevation", "file", "air")
         if self.values and self.file is None:
             raise ValueError("values says what a file holds, and there is no file")
-        if self.datum is not None and self.elevation is None and self.values != "elevation":
-            raise ValueError('datum goes with elevations; for a file of them, add values = "elevation"')
+        if self.datum is not None and self.elevation is None and (self.file is None or self.values == "depth"):
+            raise ValueError("datum goes with elevations")
         return self.check(self.elevation if self.z is None else self.z)
 
 
@@ -134,8 +139,9 @@ class FromFile(Parts):
     file: str
     units: Literal["m/s", "km/s", "ft/s", "kg/m3", "g/cm3"] | None = None
     key: str | None = None
-    axes: Literal["zx", "xz", "zyx", "xyz"] | None = None
-    source: str | None = None
+    axes: Axes | None = None
+    dtype: RawType | None = None
+    byte_order: ByteOrder | None = None
 
 
 if TYPE_CHECKING:
@@ -184,17 +190,27 @@ class Smoothed(Parts):
         return self
 
 
+class Tomography(Parts):
+    kind: Literal["tomography"]
+    picks: str | None = None
+    error: Positive | None = None
+    lengths: Lengths | None = None
+    bounds: Interval | None = None
+    iterations: Annotated[int, Field(ge=1, le=1000)] = 25
+
+
 if TYPE_CHECKING:
-    Parameter = float | FromFile | Uniform | Layers | Gradient | Smoothed
+    Parameter = float | FromFile | Uniform | Layers | Gradient | Smoothed | Tomography
 else:
     Parameter = forms(
-        'a number, { file = "..." }, or a table whose kind is "uniform", "layers", "gradient" or "smoothed"',
+        'a number, { file = "..." }, or a table of kind "uniform", "layers", "gradient", "smoothed" or "tomography"',
         number=NonNegative,
         file=FromFile,
         uniform=Uniform,
         layers=Layers,
         gradient=Gradient,
         smoothed=Smoothed,
+        tomography=Tomography,
     )
 
 

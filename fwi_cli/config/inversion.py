@@ -45,6 +45,7 @@ class StageSettings(Table):
     """The keys that a stage may override. None leaves the choice to [inversion], and then to the program."""
 
     optimizer: Literal["lbfgs", "nlcg", "steepest"] | None = None
+    misfit: Literal["l2", "huber", "correlation", "phase", "envelope", "transport"] | None = None
     parameters: Annotated[list[Literal["vp", "vs", "rho", "q"]], Field(min_length=1)] | None = None
     iterations: Count | None = None
     bounds: Bounds | None = None

@@ -6,9 +6,10 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from fwi_cli.config.base import NonNegative, Number, Positive, Table
+from fwi_cli.config.data import DataTable, ProcessingTable
 from fwi_cli.config.earth import GridTable, ModelTable
 from fwi_cli.config.inversion import InversionTable
-from fwi_cli.config.survey import DataTable, SurveyTable
+from fwi_cli.config.survey import SurveyTable
 
 MOST_PANELS = 12
 Few = Field(min_length=1, max_length=MOST_PANELS)
@@ -59,7 +60,15 @@ class StaticsTable(Table):
     datum: Number
 
 
+class WellTable(Table):
+    file: str
+    x: Number
+    y: Number | None = None
+    units: Literal["m/s", "km/s", "ft/s"] | None = None
+
+
 class ReportTable(Table):
+    well: WellTable | None = None
     statics: StaticsTable | None = None
     logs: LogsTable = LogsTable()
     published: Published | None = None
@@ -69,10 +78,12 @@ class ReportTable(Table):
 
 class Config(Table):
     title: str | None = None
+    files_from: str | None = None
     grid: GridTable
     model: ModelTable
     survey: SurveyTable = SurveyTable()
     data: DataTable | None = None
+    processing: ProcessingTable | None = None
     physics: PhysicsTable = PhysicsTable()
     numerics: NumericsTable = NumericsTable()
     inversion: InversionTable = InversionTable()

@@ -110,6 +110,11 @@ else:
     Spreads = forms("a table, or a list with a table for each shot", table=Receivers, list=list[Receivers])
 
 
+class Noise(Table):
+    level: Positive
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+
+
 class SurveyTable(Table):
     sources: Sources | None = None
     receivers: Spreads | None = None
@@ -117,9 +122,6 @@ class SurveyTable(Table):
     duration: Positive | None = None
     interval: Positive | None = None
     frequencies: Frequencies | None = None
+    noise: Noise | None = None
     source_type: Literal["force_x", "force_y", "force_z", "explosion"] | None = None
     components: Annotated[list[Literal["x", "y", "z"]], Field(min_length=1)] | None = None
-
-
-class DataTable(Table):
-    files: Annotated[list[str], Field(min_length=1)]

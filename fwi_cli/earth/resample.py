@@ -1,5 +1,6 @@
 """The linear map from the user's grid to a solver's, with its exact transpose."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from fwi_cli.compute.jit import Array, kernel
-from fwi_cli.earth.grid import ON_NODE
+from fwi_cli.earth.grid import ON_NODE, Grid
 
 LOBES = 3
 
@@ -32,6 +33,16 @@ def lanczos_matrix(targets: NDArray[np.floating], count: int, ratio: Any, sharpe
     matrix = sparse.csr_array((weights, (rows, np.clip(nodes, 0, count - 1))), shape=(len(targets), count))
     matrix.eliminate_zeros()
     return matrix
+
+
+def multilinear(grid: Grid, positions: NDArray[np.float64]) -> sparse.csr_array:
+    """[position, node]: linear interpolation along each axis."""
+    cells = grid.in_cells(positions)
+    corner = np.minimum(cells.astype(int), np.array(grid.shape) - 2)
+    nodes = corner[:, None] + list(np.ndindex((2,) * grid.ndim))
+    weights = (1 - np.abs(nodes - cells[:, None])).prod(axis=2)
+    where = (np.repeat(np.arange(len(cells)), 2**grid.ndim), np.ravel_multi_index(nodes.T, grid.shape).T.ravel())
+    return sparse.csr_array((weights.ravel(), where), shape=(len(cells), math.prod(grid.shape)))
 
 
 class Resampler:

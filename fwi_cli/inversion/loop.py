@@ -65,7 +65,7 @@ def _run_stage(state: State, objective: Objective, origin: float) -> Iterator[St
 
     if state.underway is None:
         point = problem.begin()
-        if state.stage == 0:
+        if state.stage == 0 and objective.stage.misfit not in ("envelope", "transport"):
             _warn_of_skipped_cycles(objective, problem.modelled(point.x))
         state = reached(Underway(state.model, problem.scale, point, []), 0)
     else:
@@ -80,7 +80,7 @@ def _run_stage(state: State, objective: Objective, origin: float) -> Iterator[St
 
 
 def _warn_of_skipped_cycles(objective: Objective, modelled: Data) -> None:
-    share = cycle_skipping.skipped_share(objective.misfit.observed, modelled, objective.misfit.by_trace > 0)
+    share = cycle_skipping.skipped_share(objective.misfit, modelled)
     if share > cycle_skipping.WORRYING_SHARE:
         warn(
             f"the start looks cycle-skipped: at the first stage about {share:.0%} of the traces are over half a period "

@@ -1,15 +1,23 @@
-"""The data misfit."""
+"""The data misfit: the same processing of both data sets, and then a norm of their difference."""
 
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.errors import InputError
+from fwi_cli.inversion import norms, source_estimation
+from fwi_cli.inversion.source_estimation import Matched
 from fwi_cli.physics.protocol import Block, Data
-from fwi_cli.survey.records import Records, Traces, end_taper
+from fwi_cli.survey.filters import Filters
+from fwi_cli.survey.records import Records, Traces, end_taper, window_weights
+from fwi_cli.survey.stored import chunks
 
 NEAR_FIELD_CELLS = 3  # closer to its source, a trace depends on the grid
+DEAD = 1e-14  # of the strongest trace's energy
+WHOLE: Block = (slice(None), slice(None))
 
 
 def trace_weights(offsets: NDArray[np.float64], power: float, spacing: float) -> NDArray[np.float64]:
@@ -18,39 +26,146 @@ def trace_weights(offsets: NDArray[np.float64], power: float, spacing: float) ->
     return np.where(far, (offsets / max(offsets.max(), spacing)) ** power, 0.0)
 
 
-class LeastSquares:
-    """Half the squared, weighted residual, over the observed data's weighted energy.
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """How the two data sets are compared."""
 
-    Records are tapered at their end, and multiplied by any other weights `by_time`. Frequencies are each scaled by
-    their own energy and averaged, so that none dominates.
-    """
+    norm: str = "l2"
+    by_time: Any = 1.0  # weights of records
+    filters: Filters = field(default_factory=Filters)
+    mutes: NDArray[np.float64] | None = None  # [trace, (from, to)]: the times (s) that are kept
+    period: float = 1.0  # the shortest (s); it is the length of the mutes' ramps
+    normalise: bool = False  # divide both by each observed trace's RMS
+    source_reach: float | None = None  # of the filter that estimates each shot's wavelet (s); None for no estimate
 
-    def __init__(self, observed: Records, weights: NDArray[np.float64], by_time: Any = 1.0) -> None:
-        self.observed, self.by_trace = observed, weights**2
-        energy = self._energies(observed.values)
+
+class DataMisfit:
+    """A `protocol.Misfit`. `weights` are by trace. Each frequency is scaled by its own energy, so none dominates."""
+
+    def __init__(self, observed: Records, weights: NDArray[np.float64], comparison: Comparison) -> None:
+        self.observed, self.comparison = observed, comparison
+        self.by_trace = np.ones(len(weights))
         if isinstance(observed, Traces):
-            shares = (end_taper(observed.times) * by_time) ** 2
-            energy = energy @ shares
+            self._by_sample = end_taper(observed.times) * comparison.by_time
         else:
-            shares = np.full(len(energy), 1 / len(energy))
-        if not np.all(energy > 0):
+            self._by_sample = np.ones(len(observed.frequencies))
+        energies = self._energies(1)
+        if not isinstance(observed, Traces) and comparison.normalise:
+            energies = (np.abs(observed.values) ** 2 / np.maximum(self._energies(0), 1e-300)).sum(axis=1)
+        weights = weights * (energies > DEAD * energies.max())
+        self.by_trace = weights / np.sqrt(np.where(weights > 0, energies, 1)) if comparison.normalise else weights
+        energy = self._energies(0)
+        if not np.all(energy > 0 if np.iscomplexobj(observed.values) else energy.any()):
             raise InputError(
                 "survey: the observed data are zero, so there is nothing to fit\n"
-                "  Pressure is zero on a free surface, and traces within "
-                f"{NEAR_FIELD_CELLS} cells of their source are left out.\n  Move the sources or the receivers."
+                f"  Pressure is zero on a free surface, and traces within {NEAR_FIELD_CELLS} cells of their source "
+                "are left out.\n  Move the sources or the receivers, or keep more in [processing]."
             )
-        self._by_sample = shares / energy
+        self._trace_shares = weights**2 / np.sum(weights**2)
+        self._rms = float(np.count_nonzero(weights) * np.count_nonzero(energy)) ** -0.5
+        if isinstance(observed, Traces):
+            self._by_sample /= np.sqrt(energy.sum())
+        else:
+            self._sample_shares = np.abs(comparison.filters.response(observed.frequencies)) ** 2
+            if not self._sample_shares.any():
+                raise InputError("processing.notch: it removes all of a stage's frequencies")
+            self._sample_shares /= self._sample_shares.sum()
+            self._by_sample = np.sqrt(self._sample_shares / energy)
 
-    def _energies(self, data: Data) -> NDArray[np.float64]:
-        """[sample]."""
-        parts = (data.real, data.imag) if np.iscomplexobj(data) else (data,)
-        return np.sum([np.einsum("t,ts,ts->s", self.by_trace, part, part) for part in parts], axis=0)
+    def _energies(self, axis: int) -> NDArray[np.float64]:
+        """Of the processed observed data, summed along an axis."""
+        blocks = [(traces, slice(None)) for traces in chunks(self.observed.values)]
+        sums = [np.sum(np.abs(self._seen(block, self._weights(block))) ** 2, axis) for block in blocks]
+        return np.concatenate(sums) if axis else np.sum(sums, axis=0)
+
+    def _weights(self, block: Block) -> NDArray[np.float64]:
+        weights, mutes = self.by_trace[block[0], None] * self._by_sample[block[1]], self.comparison.mutes
+        if mutes is not None and isinstance(self.observed, Traces):
+            weights *= window_weights(self.observed.times, mutes[block[0]].T[..., None], self.comparison.period)
+        return weights
+
+    def _filtered(self, data: Data, transposed: bool = False) -> Data:
+        if not isinstance(self.observed, Traces):
+            return data.astype(complex, copy=False)
+        return self.comparison.filters.apply(data.astype(float, copy=False), self.observed.interval, transposed)
+
+    def _seen(self, block: Block, weights: Data) -> Data:
+        return weights * self._filtered(self.observed.values[block])
+
+    def _group_sum(self, block: Block) -> norms.GroupSum:
+        """Over each trace of records; over each shot, at each frequency, of spectra."""
+        if isinstance(self.observed, Traces):
+            return lambda values: values.sum(axis=1, keepdims=True)
+        _, starts, shot = np.unique(
+            self.observed.geometry.shot_of_trace[block[0]], return_index=True, return_inverse=True
+        )
+        return lambda values: np.add.reduceat(values, starts)[shot]
+
+    def _matched(self, block: Block, modelled: Data, weights: Data, seen: Data) -> Matched:
+        """The processed modelled data."""
+        data, reach = self._filtered(modelled), self.comparison.source_reach
+        if reach is None:
+            return Matched(weights * data, lambda by_data: weights * by_data, np.ones(1))
+        if not isinstance(self.observed, Traces):
+            return source_estimation.match_spectra(data, weights, seen, self._group_sum(block))
+        taps = round(reach / self.observed.interval)
+        if self.comparison.norm not in ("correlation", "transport"):
+            return source_estimation.match_records(data, weights, seen, taps)
+        # These norms ignore each trace's amplitude, so the estimate must too.
+        unit, back = norms.normalised(data, self._group_sum(block))
+        target = norms.normalised(seen, self._group_sum(block))[0]
+        matched = source_estimation.match_records(
+            unit, weights / np.maximum(weights.max(1, keepdims=True), 1e-300), target, taps
+        )
+        return matched._replace(back=lambda by_data: back(matched.back(by_data)))
+
+    def _norm(self, block: Block) -> Callable[[Data, Data], tuple[float, Data]]:
+        name, observed, shares = self.comparison.norm, self.observed, self._trace_shares[block[0], None]
+        if name == "huber":
+            return lambda d, o: norms.huber(d, o, self._rms)
+        if name == "envelope":
+            return lambda d, o: norms.envelope(d, o, self._rms)
+        if name == "transport" and isinstance(observed, Traces):
+            return lambda d, o: norms.transport(d, o, shares, self.comparison.period / observed.interval)
+        if name == "phase":
+            return lambda d, o: norms.correlation(d, o, lambda each: each, shares * self._sample_shares[block[1]])
+        if name == "correlation":
+            if not isinstance(observed, Traces):
+                shares = self._sample_shares[block[1]] / observed.geometry.shots
+            return lambda d, o: norms.correlation(d, o, self._group_sum(block), shares)
+        return norms.l2
+
+    def _parts(self, block: Block) -> Iterator[tuple[Block, slice]]:
+        """Records go a shot at a time. Each part comes with its rows in the block's data."""
+        start, stop, _ = block[0].indices(self.observed.geometry.traces)
+        shots = self.observed.geometry.shot_of_trace[start:stop]
+        cuts: Any = np.flatnonzero(np.diff(shots)) + 1 if isinstance(self.observed, Traces) else []
+        for first, last in zip([0, *cuts], [*cuts, stop - start], strict=True):
+            yield (slice(start + first, start + last), block[1]), slice(first, last)
+
+    def compared(self, block: Block, modelled: Data) -> Iterator[tuple[Matched, Data]]:
+        """The processed modelled and observed data of each of `_parts`."""
+        for part, rows in self._parts(block):
+            weights = self._weights(part)
+            seen = self._seen(part, weights)
+            yield self._matched(part, modelled[rows], weights, seen), seen
+
+    def shown(self, processed: Data) -> Data:
+        """One shot's `compared` data, for pictures: without the amplitudes that the norm ignores."""
+        if self.comparison.norm in ("correlation", "transport"):
+            return norms.normalised(processed, self._group_sum(WHOLE))[0]
+        return np.exp(1j * np.angle(processed)) if self.comparison.norm == "phase" else processed
 
     def __call__(self, block: Block, modelled: Data) -> tuple[float, Data]:
-        residual = modelled - self.observed.values[block]
-        derivative = residual * self.by_trace[block[0], None] * self._by_sample[block[1]]
-        return 0.5 * float(np.vdot(residual, derivative).real), derivative
+        total, derivatives = 0.0, []
+        if not np.isfinite(modelled).all():
+            return np.nan, np.zeros_like(modelled)
+        for (part, _), (matched, seen) in zip(self._parts(block), self.compared(block, modelled), strict=True):
+            value, by_data = self._norm(part)(matched.data, seen)
+            total += value
+            derivatives.append(self._filtered(matched.back(by_data), transposed=True))
+        return total, np.concatenate(derivatives)
 
-    def curvature(self, change: Data) -> float:
-        """The second derivative along a change of all the modelled data."""
-        return float(self._energies(change) @ self._by_sample)
+    def curvature(self, before: Data, after: Data) -> float:
+        """The second derivative along the change between two sets of all the modelled data."""
+        return float(np.vdot(after - before, self(WHOLE, after)[1] - self(WHOLE, before)[1]).real)

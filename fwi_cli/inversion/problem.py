@@ -12,6 +12,7 @@ from fwi_cli.errors import RunError
 from fwi_cli.inversion.preconditioner import Smoother, node_scale, taper
 from fwi_cli.inversion.stage import Objective
 from fwi_cli.physics.protocol import Data, Evaluation
+from fwi_cli.survey.stored import Stored
 
 TRIAL_CHANGE = 0.01  # the largest relative change of the model in a trial step
 
@@ -51,7 +52,14 @@ class Problem:
         self.scale = np.ones(0)  # the root of the preconditioner's diagonal: set by `begin`, or restored
         self.evaluations = 0
         # The last evaluation's x and data, which `curvature` would otherwise model again.
-        self._modelled_at, self._modelled = np.ones(0), np.empty_like(objective.misfit.observed.values)
+        # If the observed data are too large to hold, so are these: then it keeps the first shot's.
+        observed = objective.misfit.observed
+        self._whole = not isinstance(observed.values, Stored)
+        traces = observed.geometry.traces if self._whole else observed.geometry.traces_of(0).stop
+        self._modelled_at, self._modelled = (
+            np.ones(0),
+            np.empty((traces, observed.values.shape[1]), observed.values.dtype),
+        )
 
     def _join(self, fields: dict[str, NDArray]) -> Vector:
         return np.concatenate([fields[name].ravel() for name in self._names])
@@ -101,10 +109,15 @@ class Problem:
         """The value on the stage's trial shots alone."""
         assert self.objective.trial
         few, traces = self.objective.trial
-        return few.value(self.model(x), self._modelled[traces] if x is self._modelled_at else None)
+        return few.value(self.model(x), self._modelled[traces] if self._whole and x is self._modelled_at else None)
 
     def curvature(self, x: Vector, direction: Vector) -> float:
-        """The Gauss-Newton second derivative along `direction`, from one small trial step (Pica and others, 1990)."""
+        """The Gauss-Newton second derivative along `direction`, from one small trial step (Pica and others, 1990).
+
+        It is 0, for unknown, if the data are too large to hold.
+        """
+        if not self._whole:
+            return 0.0
         step = TRIAL_CHANGE / float(np.abs(direction).max())
         moved, parts = x + step * direction, self._split(direction)
         before, after = (
@@ -112,7 +125,7 @@ class Problem:
             for at in (x, moved)
         )
         return (
-            self.objective.misfit.curvature(self.modelled(moved) - self.modelled(x)) / step**2 + (after - before) / step
+            self.objective.misfit.curvature(self.modelled(x), self.modelled(moved)) / step**2 + (after - before) / step
         )
 
     def precondition(self, gradient: Vector) -> Vector:

@@ -11,7 +11,7 @@ from fwi_cli.earth.elasticity import require_physical
 from fwi_cli.earth.grid import Field, Grid, Model, nonzero
 from fwi_cli.errors import InputError
 from fwi_cli.inversion import regularisation
-from fwi_cli.inversion.misfit import LeastSquares
+from fwi_cli.inversion.misfit import WHOLE, DataMisfit
 from fwi_cli.physics.protocol import Block, Data, Evaluation, Solver
 
 
@@ -33,6 +33,7 @@ class Stage:
     tikhonov: float
     total_variation: float
     edge_contrast: float | None
+    misfit: str | None = None  # None is L2
     window: tuple[float, float] | None = None  # s
     taper: dict[str, float] | None = None  # m, around "sources", "receivers" and "edges"
     trial_shots: int | None = None  # of the parabolic step; without them, the line search is Wolfe's
@@ -47,7 +48,7 @@ class Objective:
     """A stage's misfit, with its regularisation, as a function of the model."""
 
     def __init__(
-        self, stage: Stage, solver: Solver, misfit: LeastSquares, grid: Grid, initial: Model, frequency: float
+        self, stage: Stage, solver: Solver, misfit: DataMisfit, grid: Grid, initial: Model, frequency: float
     ) -> None:
         self.stage, self.solver, self.misfit, self._initial = stage, solver, misfit, initial
         self.grid = grid
@@ -56,10 +57,10 @@ class Objective:
         self.frequency = frequency  # the stage's highest, Hz
 
     def evaluate(self, model: Model, illuminate: bool = False, modelled: Data | None = None) -> Evaluation:
-        """`modelled`, if given, receives the modelled data."""
+        """`modelled`, if given, receives the modelled data: those of the first shots, if it is short."""
 
         def misfit(block: Block, data: Data) -> tuple[float, Data]:
-            if modelled is not None:
+            if modelled is not None and block[0].stop <= len(modelled):
                 modelled[block] = data
             return self.misfit(block, data)
 
@@ -76,7 +77,7 @@ class Objective:
     def value(self, model: Model, modelled: Data | None = None) -> float:
         """With no gradient. `modelled` are the model's data, if they are known."""
         data = self.solver.forward(model) if modelled is None else modelled
-        return self.misfit((slice(None), slice(None)), data)[0] + sum(value for _, value, _ in self.penalties(model))
+        return self.misfit(WHOLE, data)[0] + sum(value for _, value, _ in self.penalties(model))
 
     def penalties(self, model: Model) -> Iterator[tuple[str, float, Field]]:
         """Each regulariser's parameter, value, and gradient by that parameter's logarithm."""

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from fwi_cli.errors import InputError
 from fwi_cli.io.atomic import replacing
 from fwi_cli.io.text import require_file
+from fwi_cli.survey.stored import Stored
 from fwi_cli.version import __version__
 
 FORMAT_VERSION = 1
@@ -64,9 +65,28 @@ def add_axis(file: h5py.File, name: str, values: ArrayLike, units: str) -> None:
     add_dataset(file, name, values, units).make_scale(name.rpartition("/")[2])
 
 
-def add_dataset(file: h5py.File, name: str, values: ArrayLike, units: str, *axes: str) -> Any:
-    dataset = file.create_dataset(name, data=values)
+def add_dataset(file: h5py.File, name: str, values: ArrayLike | Stored, units: str, *axes: str) -> Any:
+    """`Stored` values are left for the caller to fill in."""
+    contents = {"shape": values.shape, "dtype": values.dtype} if isinstance(values, Stored) else {"data": values}
+    dataset = file.create_dataset(name, **contents)
     dataset.attrs["units"] = units
     for index, axis in enumerate(axes):
         dataset.dims[index].attach_scale(file[axis])
     return dataset
+
+
+def kind_of(path: Path) -> str | None:
+    """Such as "data", if it is a result file."""
+    try:
+        with opening(path) as file:
+            return str(file.attrs["format"]).removeprefix("fwi-cli ")
+    except InputError:
+        return None
+
+
+def placement_of(path: Path) -> tuple[float, tuple[float, ...]] | None:
+    """The spacing and the origin (m), if it is a result file that holds models."""
+    if kind_of(path) not in ("model", "inversion"):
+        return None
+    with opening(path) as file:
+        return float(file.attrs["spacing"]), tuple(float(file[axis][0]) for axis in "zyx" if axis in file)

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -38,14 +39,29 @@ def _encoding(raw: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: Path) -> str:
-    """UTF-8, UTF-16 or UTF-32, with any line ends, which become "\\n"."""
+def looks_like_text(head: bytes) -> bool:
+    """From a file's first bytes."""
+    text = head.decode(_encoding(head), "replace")
+    plain = sum(letter in "\t\n\r" or " " <= letter <= "~" for letter in text)
+    return plain >= 0.8 * len(text) and not re.search("[\0-\x08]", text) and bool(re.search(r"\d", text))
+
+
+def cleaned(text: str) -> str:
+    """With word processors' minus signs and spaces, and full-width digits, as plain ones."""
+    return re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFKC", text).replace("−", "-"))
+
+
+def read_text(path: Path, numbers: bool = False) -> str:
+    """UTF-8, UTF-16 or UTF-32, with any line ends, which become "\\n".
+
+    If only its `numbers` and English headings matter, any code page will do too.
+    """
     require_file(path)
     if path.stat().st_size > LARGEST_TEXT:
         raise InputError(f"{path} is too large to be a text file of this kind\n  Check the path.")
     try:
         raw = path.read_bytes()
-        text = raw.decode(_encoding(raw))
+        text = raw.decode(_encoding(raw), "replace" if numbers else "strict")
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror})") from None
     except UnicodeDecodeError as error:
@@ -60,8 +76,8 @@ def read_text(path: Path) -> str:
 def parse_columns(text: str, finite: bool = True) -> NDArray[np.float64]:
     """[row, column] from lines of numbers. Titles above them, empty rows and # comments are passed over."""
     lines = [
-        (number, line.partition("#")[0].replace('"', " ").replace("−", "-").strip())
-        for number, line in enumerate(text.split("\n"), 1)
+        (number, line.partition("#")[0].replace('"', " ").strip())
+        for number, line in enumerate(cleaned(text).split("\n"), 1)
     ]
     lines = [(number, line) for number, line in lines if line.strip(",;| \t")]
     last = lines[-1][1] if lines else ""
@@ -90,4 +106,4 @@ def parse_columns(text: str, finite: bool = True) -> NDArray[np.float64]:
 
 def read_columns(path: Path, finite: bool = True) -> NDArray[np.float64]:
     with concerning(path):
-        return parse_columns(read_text(path), finite)
+        return parse_columns(read_text(path, numbers=True), finite)

@@ -4,32 +4,21 @@ Solvers divide the wave equation by density, which makes it symmetric, and fire 
 source is divided by the density too, so each shot's data scale by one number. That is done here for all solvers.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from fwi_cli.earth.grid import Grid, Model
+from fwi_cli.earth.resample import multilinear
 from fwi_cli.physics.medium import REFERENCE_DENSITY
 from fwi_cli.physics.protocol import Block, Data, Evaluation, Misfit, Solver
 from fwi_cli.survey.geometry import Geometry
-
-
-def _multilinear(grid: Grid, positions: NDArray[np.float64]) -> sparse.csr_array:
-    cells = grid.in_cells(positions)
-    corner = np.minimum(cells.astype(int), np.array(grid.shape) - 2)
-    nodes = corner[:, None] + list(np.ndindex((2,) * grid.ndim))
-    weights = (1 - np.abs(nodes - cells[:, None])).prod(axis=2)
-    where = (np.repeat(np.arange(len(cells)), 2**grid.ndim), np.ravel_multi_index(nodes.T, grid.shape).T.ravel())
-    return sparse.csr_array((weights.ravel(), where), shape=(len(cells), math.prod(grid.shape)))
 
 
 def source_strengths(grid: Grid, geometry: Geometry, model: Model) -> NDArray[np.float64]:
     """[shot]."""
     if "rho" not in model:
         return np.ones(geometry.shots)
-    return REFERENCE_DENSITY / (_multilinear(grid, geometry.sources) @ model["rho"].ravel())
+    return REFERENCE_DENSITY / (multilinear(grid, geometry.sources) @ model["rho"].ravel())
 
 
 class WithSourceDensity:
@@ -37,7 +26,7 @@ class WithSourceDensity:
 
     def __init__(self, solver: Solver, grid: Grid, geometry: Geometry) -> None:
         self._solver, self._grid, self._geometry = solver, grid, geometry
-        self._at_sources = _multilinear(grid, geometry.sources)
+        self._at_sources = multilinear(grid, geometry.sources)
 
     def _by_trace(self, model: Model) -> NDArray[np.float64]:
         return source_strengths(self._grid, self._geometry, model)[self._geometry.shot_of_trace, None]

@@ -1,6 +1,7 @@
 """Figures of models, their logs, and the course of an inversion."""
 
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -89,7 +90,7 @@ def mesh(lines: Mesh, vp: Field) -> Figure:
     return figure
 
 
-def logs(name: str, places: list[str], z: NDArray[np.float64], profiles: dict[str, Field | None]) -> Figure:
+def logs(name: str, places: list[str], z: NDArray[np.float64], profiles: Mapping[str, Field | None]) -> Figure:
     """The true, initial and final values [log, depth], by label, at named `places` and the depths `z` (m)."""
     figure, axes = canvas.panels(1, len(places), 5.0, max(2.8 * len(places), 5.0), sharex=True, sharey=True)
     for i, ax in enumerate(axes):

@@ -16,7 +16,8 @@ class Geometry:
     sources: NDArray[np.float64]  # a row a shot
     receivers: NDArray[np.float64]  # a row a trace
     shot_of_trace: NDArray[np.int64]  # ascending
-    components: NDArray[np.int64] | None = None  # the axis that each trace records, for elastic waves
+    components: NDArray[np.int64] | None = None  # the axis that each trace records, unless that is pressure
+    numbers: NDArray[np.int64] | None = None  # each trace's in the whole survey, if this is a part
 
     @classmethod
     def joined(cls, parts: Sequence["Geometry"]) -> "Geometry":
@@ -53,7 +54,13 @@ class Geometry:
         """Some of its traces, in their order, and the shots that those belong to."""
         shots, shot_of_trace = np.unique(self.shot_of_trace[traces], return_inverse=True)
         components = None if self.components is None else self.components[traces]
-        return Geometry(self.sources[shots], self.receivers[traces], shot_of_trace, components)
+        return Geometry(
+            self.sources[shots], self.receivers[traces], shot_of_trace, components, self.whole_numbers[traces]
+        )
+
+    @property
+    def whole_numbers(self) -> NDArray[np.int64]:
+        return np.arange(self.traces) if self.numbers is None else self.numbers
 
     def single_shot(self, shot: int) -> "Geometry":
         return self.chosen(self.traces_of(shot))

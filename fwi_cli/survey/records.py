@@ -1,7 +1,6 @@
 """Recorded or modelled data."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -10,9 +9,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.survey.wavelets import LOWPASS_RINGING, lowpass_response
+from fwi_cli.survey.stored import mapped
+from fwi_cli.survey.wavelets import LOWPASS_RINGING, butterworth
 
-CHUNK_TRACES = 1024
 TAPER_SHARE = 0.05  # of a record's length
 
 
@@ -42,15 +41,11 @@ class Traces:
 
     geometry: Geometry
     times: NDArray[np.float64]
-    values: NDArray[Any]
+    values: Any  # an array, or `Stored`
 
     @property
     def interval(self) -> float:
         return float(self.times[-1] - self.times[0]) / (len(self.times) - 1)
-
-    def _each_chunk(self, function: Callable[[NDArray[Any]], NDArray[Any]]) -> NDArray[Any]:
-        starts = range(0, len(self.values), CHUNK_TRACES)
-        return np.concatenate([function(self.values[start : start + CHUNK_TRACES]) for start in starts])
 
     def spectra(self, frequencies: NDArray[Any]) -> Spectra:
         """The Fourier transform at any `frequencies` (Hz), after `end_taper`."""
@@ -58,21 +53,33 @@ class Traces:
             self.interval * end_taper(self.times)[:, None] * np.exp(-2j * np.pi * np.outer(self.times, frequencies))
         )
         pairs = weights.view(float).astype(self.values.dtype)
-        values = self._each_chunk(lambda chunk: chunk @ pairs)
+        values = mapped(self.values, lambda chunk, _: chunk @ pairs)
         return Spectra(self.geometry, frequencies, values.view(np.result_type(values, np.complex64)))
 
-    def low_passed(self, cutoff: float | None, every: int) -> "Traces":
-        """Under `lowpass_response`, and then one sample in `every`."""
-        if cutoff is None:
-            return Traces(self.geometry, self.times[::every], self.values[:, ::every])
-        count = len(self.times)
-        length = fft.next_fast_len(count + math.ceil(1.5 * LOWPASS_RINGING / (cutoff * self.interval)), True)
-        response = lowpass_response(fft.rfftfreq(length, self.interval), cutoff)
+    def low_passed(self, cutoff: float | None, every: int, count: int, noisy: bool, room: float) -> "Traces":
+        """Under `butterworth`, and then one sample in `every`, up to `count`. `room` is that of `mapped`.
 
-        def filtered(chunk: NDArray[Any]) -> NDArray[Any]:
-            return fft.irfft(fft.rfft(chunk, length) * response, length)[:, :count:every].astype(chunk.dtype)
+        With no cut-off, what `noisy` records hold above the new Nyquist frequency is still taken out.
+        """
+        times, ringing = (
+            self.times[::every][:count],
+            1.5 * LOWPASS_RINGING / (cutoff * self.interval) if cutoff else 40 * every,
+        )
+        if not (cutoff or (noisy and every > 1)):
+            return Traces(
+                self.geometry, times, mapped(self.values, lambda chunk, _: chunk[:, ::every][:, :count], room)
+            )
+        length = fft.next_fast_len(len(self.times) + math.ceil(ringing), True)
+        frequencies = fft.rfftfreq(length, self.interval)
+        nyquists = 2 * every * self.interval * frequencies
+        response = butterworth(frequencies, cutoff) if cutoff else window_weights(nyquists, (0, 0.7), 0.3)
 
-        return Traces(self.geometry, self.times[::every], self._each_chunk(filtered))
+        def filtered(chunk: NDArray[Any], _: Any) -> NDArray[Any]:
+            return fft.irfft(fft.rfft(chunk, length) * response, length)[:, ::every][:, : len(times)].astype(
+                chunk.dtype
+            )
+
+        return Traces(self.geometry, times, mapped(self.values, filtered, room))
 
 
 Records = Spectra | Traces
@@ -85,7 +92,7 @@ def end_taper(times: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.sin(np.pi / 2 * np.minimum(left, 1)) ** 2
 
 
-def window_weights(times: NDArray[np.float64], window: tuple[float, float], ramp: float) -> NDArray[np.float64]:
+def window_weights(times: NDArray[np.float64], window: Any, ramp: float) -> NDArray[np.float64]:
     """[time]: 1 inside the `window` (s), and falling smoothly to 0 over `ramp` (s) to each side of it."""
     inside = np.minimum(times - window[0], window[1] - times)
     return np.sin(np.pi / 2 * np.clip(1 + inside / ramp, 0, 1)) ** 2

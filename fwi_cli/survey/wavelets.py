@@ -132,15 +132,15 @@ class SineCubed(Sampled):
         return 16 * self.frequency
 
 
-def lowpass_delay(cutoff: float | None) -> float:
-    """The time (s) by which `lowpass_response` delays what it passes."""
-    return float(1 / (2 * np.pi * cutoff * np.sin(np.pi / (2 * LOWPASS_POLES)))) if cutoff else 0.0
+def lowpass_delay(cutoff: float | None, poles: int = LOWPASS_POLES) -> float:
+    """The time (s) by which `butterworth` delays what it passes."""
+    return float(1 / (2 * np.pi * cutoff * np.sin(np.pi / (2 * poles)))) if cutoff else 0.0
 
 
-def lowpass_response(frequencies: NDArray[Any], cutoff: float) -> NDArray[np.complex128]:
-    """A Butterworth filter. It is causal, so filtering a record that is cut off equals filtering the source."""
-    poles = 1j * np.exp(1j * np.pi * (np.arange(LOWPASS_POLES) + 0.5) / LOWPASS_POLES)
-    return np.prod(1 / (1j * frequencies[:, None] / cutoff - poles), axis=1)
+def butterworth(frequencies: NDArray[Any], cutoff: float, poles: int = LOWPASS_POLES) -> NDArray[np.complex128]:
+    """A low-pass filter. It is causal, so filtering a record that is cut off equals filtering the source."""
+    roots = 1j * np.exp(1j * np.pi * (np.arange(poles) + 0.5) / poles)
+    return np.prod(1 / (1j * frequencies[:, None] / cutoff - roots), axis=1)
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ class LowPassed(Wavelet):
     cutoff: float  # Hz
 
     def spectrum(self, frequencies: NDArray[Any]) -> NDArray[np.complex128]:
-        return self.wavelet.spectrum(frequencies) * lowpass_response(frequencies, self.cutoff)
+        return self.wavelet.spectrum(frequencies) * butterworth(frequencies, self.cutoff)
 
     def span(self) -> tuple[float, float]:
         start, end = self.wavelet.span()

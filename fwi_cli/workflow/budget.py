@@ -5,12 +5,18 @@ from fwi_cli.config.schema import NumericsTable, parse_bytes
 from fwi_cli.errors import InputError
 
 PROGRAM_BYTES = 260e6  # Python, the libraries and the compiled kernels
+RECORDS_SHARE = 0.08
 
 
 class Budget:
     def __init__(self, numerics: NumericsTable) -> None:
         self._given = numerics.memory
         self.bytes = parse_bytes(numerics.memory) if numerics.memory else default_budget()
+
+    @property
+    def for_records(self) -> float:
+        """Observed records that need more bytes than this stay on disk."""
+        return RECORDS_SHARE * self.bytes
 
     def require(self, needed: float, what: str, remedy: str) -> None:
         """Refuse `what` if it needs more bytes than the budget has."""

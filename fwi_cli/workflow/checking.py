@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from fwi_cli.compute.memory import format_bytes
 from fwi_cli.compute.workers import single_threaded_blas
 from fwi_cli.inversion import gradient_test
@@ -36,6 +38,11 @@ def describe(plan: Plan) -> str:
             3,
             f"Records: {sampling.duration:g} s, every {sampling.interval:g} s; band {low:.2g} to {high:.3g} Hz",
         )
+    lines += experiment.notes
+    if tomogram := experiment.tomogram:
+        lines.append(f"Tomography fits {len(tomogram.times):,} picks to {1000 * tomogram.rms:.3g} ms RMS")
+    if left_out := np.count_nonzero(~experiment.processing.used):
+        lines.append(f"Processing leaves out {left_out:,} traces")
     rows = [["Stage", "Band", "Spacing", "Nodes", "Points/λ", "Iterations", "Bounds"]]
     for index, (stage, mesh) in enumerate(zip(plan.stages, plan.meshes, strict=True)):
         rows.append(

@@ -40,10 +40,12 @@ def check_parameters(config: Config, grid: Grid, true: Model, initial: Model) ->
             require_physical(grid, whole)
     if "vs" in initial and not initial["vs"].any():
         raise InputError("model.initial.vs: it is zero everywhere, and a fluid stays fluid\n  Give it a value.")
+    if config.survey.noise and config.data:
+        raise InputError("survey.noise: it is for synthetic data, and there is [data]\n  Remove it.")
     if physics.reference_frequency and "q" not in true | initial:
         raise InputError("physics.reference_frequency: it sets the dispersion that comes with q, and there is no q")
     for key, axes in (("source_type", config.survey.source_type), ("components", config.survey.components)):
-        if axes and not elastic:
+        if axes and not elastic and axes != ["z"]:
             raise InputError(
                 f'survey.{key}: it is for elastic waves\n  Remove it, or set physics.equation = "elastic".'
             )

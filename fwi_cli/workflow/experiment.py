@@ -1,5 +1,6 @@
 """An experiment file, checked and turned into objects."""
 
+import functools
 import hashlib
 import json
 from collections.abc import Sequence
@@ -11,16 +12,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.config import parser
+from fwi_cli.config.earth import Tomography
 from fwi_cli.config.schema import Config
-from fwi_cli.earth.grid import Grid, Model, slow_velocity, slowest
+from fwi_cli.earth.grid import Field, Grid, Model, slow_velocity, slowest
 from fwi_cli.errors import InputError, concerning
+from fwi_cli.imaging.tomography import Tomogram
 from fwi_cli.io.text import read_text
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records
+from fwi_cli.survey.stored import chunks
 from fwi_cli.survey.wavelets import Wavelet
-from fwi_cli.workflow import equations, recording, stations
+from fwi_cli.workflow import arrivals, equations, recording, stations
 from fwi_cli.workflow.budget import Budget
 from fwi_cli.workflow.models import build_models
+from fwi_cli.workflow.observations import Observations, read_observed
+from fwi_cli.workflow.processing import Processing, build_processing, check_filters, corrected
+from fwi_cli.workflow.wells import Well, read_well
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +42,21 @@ class Experiment:
     sampling: recording.Sampling | None  # of time-domain records, if there are any
     observed: Records | None  # from [data]
     budget: Budget
+    processing: Processing
+    notes: list[str]  # what was read from [data], and assumed
+    files: list[str]  # each shot's
+    tomogram: Tomogram | None
+    well: Well | None
+
+    @property
+    def modelled_in(self) -> Model:
+        """Where `fwi forward` models data."""
+        return self.true or self.initial
+
+    @property
+    def has_geophones(self) -> bool:
+        """Whether acoustic waves are recorded as vertical velocity."""
+        return self.geometry.components is not None and "vs" not in self.initial
 
     @property
     def title(self) -> str:
@@ -59,12 +81,8 @@ class Experiment:
         return slowest(self.true, self.initial)
 
     def require_data(self) -> None:
-        if self.observed is None:
-            self.require_true_model()
-
-    def require_true_model(self) -> None:
-        if not self.true:
-            raise InputError("model.true: there is no true model to make the data in\n  Add [model.true] with vp.")
+        if self.observed is None and not self.true:
+            raise InputError("model.true: there is no true model to make the data in\n  Add [model.true], or [data].")
 
     def require_start(self) -> None:
         if not self.inverted:
@@ -102,20 +120,56 @@ class Experiment:
 def load_experiment(path: Path, settings: Sequence[str] = ()) -> Experiment:
     with concerning(path):
         config = parser.parse(read_text(path), settings)
-        budget = Budget(config.numerics)
-        grid, true, initial = build_models(config, path.parent, budget)
-        config = equations.with_domain(config, grid)
-        equations.check_parameters(config, grid, true, initial)
-        initial = true | initial
-        observed = recording.read_observed(config, path.parent, budget)
-        geometry = stations.build_geometry(config, grid, budget, observed)
-        if config.physics.top == "free" and config.physics.equation == "acoustic":
-            stations.warn_of_silent_stations(geometry, grid)
-        wavelet = recording.build_wavelet(config, path.parent, slowest(true, initial) / grid.spacing, observed)
-        sampling = recording.build_sampling(config, wavelet, observed, crossing_time(grid, geometry, initial))
-        experiment = Experiment(path, config, grid, true, initial, geometry, wavelet, sampling, observed, budget)
+        try:
+            experiment = _build(path, config)
+        except InputError as error:
+            missing = config.files_from and " does not exist\n" in str(error)
+            raise InputError(f"{error}\n  {config.files_from}" if missing else str(error)) from None
         _check_report(experiment)
     return experiment
+
+
+def _build(path: Path, config: Config) -> Experiment:
+    folder, budget, tomograms = path.parent, Budget(config.numerics), list[Tomogram]()
+
+    @functools.cache
+    def observations(grid: Grid) -> Observations | None:
+        return read_observed(config, folder, grid, budget)
+
+    def from_data(spec: Tomography, grid: Grid) -> Field:
+        if spec.picks:
+            picks = arrivals.picks_from(folder / spec.picks, config, grid)
+        else:
+            if found := observations(grid):
+                stations.build_geometry(config, grid, budget, found.records)  # for its checks
+            picks = arrivals.picked(found.records if found else None)
+        tomograms.append(arrivals.run_tomography(spec, picks, grid, budget))
+        return tomograms[0].vp
+
+    grid, true, initial = build_models(config, folder, budget, from_data)
+    config = equations.with_domain(config, grid)
+    equations.check_parameters(config, grid, true, initial)
+    initial, found = true | initial, observations(grid)
+    observed = found.records if found else None
+    geometry = stations.build_geometry(config, grid, budget, observed)
+    if config.physics.top == "free" and config.physics.equation == "acoustic":
+        stations.warn_of_silent_stations(geometry, grid)
+    wavelet = recording.build_wavelet(config, folder, slowest(true, initial) / grid.spacing, observed)
+    sampling = recording.build_sampling(config, wavelet, observed, crossing_time(grid, geometry, initial))
+    processing = build_processing(config, folder, grid, geometry, observed)
+    check_filters(processing, wavelet, sampling.interval if sampling else None)
+    with concerning("report.well"):
+        well = read_well(config.report.well, folder, grid) if config.report.well else None
+    return Experiment(
+        *(path, config, grid, true, initial, geometry, wavelet, sampling),
+        observed=corrected(processing.table, grid, observed, wavelet, budget),
+        budget=budget,
+        processing=processing,
+        notes=found.notes if found else [],
+        files=found.files if found else [],
+        tomogram=tomograms[0] if tomograms else None,
+        well=well,
+    )
 
 
 def crossing_time(grid: Grid, geometry: Geometry, model: Model) -> float:
@@ -124,6 +178,11 @@ def crossing_time(grid: Grid, geometry: Geometry, model: Model) -> float:
 
 
 def _check_report(experiment: Experiment) -> None:
+    if experiment.has_geophones and "rho" in experiment.inverted:
+        raise InputError(
+            "model.initial.rho: with geophones, acoustic density cannot be inverted for\n"
+            '  Set inversion.parameters = ["vp"].'
+        )
     x, _ = experiment.log_points()
     published = experiment.config.report.published
     if published and published.signed_means and len(published.signed_means) != len(x):
@@ -154,7 +213,9 @@ def fingerprint(*parts: Any) -> str:
     def digest(array: Any) -> Any:
         if is_dataclass(array):
             return {field.name: value for field in fields(array) if (value := getattr(array, field.name)) is not None}
-        rounded = array.astype(np.complex64 if np.iscomplexobj(array) else np.float32)
-        return f"{array.shape} {hashlib.sha256(rounded.tobytes()).hexdigest()}"
+        hashed = hashlib.sha256()
+        for chunk in chunks(array) if len(array.shape) == 2 and array.shape[1] else [...]:
+            hashed.update(array[chunk].astype(np.complex64 if array.dtype.kind == "c" else np.float32).tobytes())
+        return f"{array.shape} {hashed.hexdigest()}"
 
     return hashlib.sha256(json.dumps(parts, default=digest, sort_keys=True).encode()).hexdigest()

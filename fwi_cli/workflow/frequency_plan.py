@@ -132,11 +132,12 @@ class FrequencyPlan(Plan):
 
     def true_solver(self, frequencies: NDArray[Any], geometry: Geometry) -> helmholtz.HelmholtzSolver:
         mesh = min(self.full_mesh, self._fine_mesh(frequencies.real.max()), key=lambda mesh: mesh.spacing)
-        return self.solver(mesh, frequencies, self.experiment.true, geometry)
+        return self.solver(mesh, frequencies, self.experiment.modelled_in, geometry)
 
     def _modelled(self, frequencies: NDArray[Any]) -> Spectra:
-        true, geometry = self.experiment.true, self.experiment.geometry
-        values = self._complete(self.true_solver(frequencies, geometry), true, geometry).forward(true)
+        true, geometry = self.experiment.modelled_in, self.experiment.geometry
+        like = Spectra(geometry, frequencies, np.empty(0))
+        values = self._complete(lambda each: self.true_solver(frequencies, each), true, like).forward(true)
         return Spectra(geometry, frequencies, values.astype(np.complex128 if self.double else np.complex64))
 
     def require_forward(self) -> None:
@@ -150,16 +151,16 @@ class FrequencyPlan(Plan):
     def model_data(self) -> Records:
         experiment = self.experiment
         if experiment.sampling is None:
-            return self._modelled(self.data_frequencies)
+            return self._noisy(self._modelled(self.data_frequencies))
         highest = experiment.slowest / (FITTED_POINTS_PER_WAVELENGTH * experiment.grid.spacing)
         synthesis = Synthesis(experiment.sampling.times, experiment.wavelet, highest)
-        return synthesis.traces(self._modelled(synthesis.frequencies))
+        return self._noisy(synthesis.traces(self._modelled(synthesis.frequencies)))
 
     def true_spectra(self, frequencies: NDArray[Any], stored: Records | None) -> Spectra:
         """The `stored` spectra, if that is what they are, with those of `frequencies` that they lack."""
         parts = [stored] if isinstance(stored, Spectra) else []
         missing = np.unique([f for f in frequencies if not (parts and parts[0].holds(np.array([f])))])
-        parts += [self._modelled(missing)] if len(missing) else []
+        parts += [self._noisy(self._modelled(missing))] if len(missing) else []
         held, order = np.unique(np.concatenate([part.frequencies for part in parts]), return_index=True)
         return Spectra(parts[0].geometry, held, np.concatenate([part.values for part in parts], axis=1)[:, order])
 

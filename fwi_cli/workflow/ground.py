@@ -12,7 +12,8 @@ from fwi_cli.config.earth import Surface
 from fwi_cli.config.schema import Config
 from fwi_cli.earth.grid import ON_NODE, Field, Grid
 from fwi_cli.errors import InputError, concerning, warn
-from fwi_cli.io.text import read_columns, read_text
+from fwi_cli.io.picks import parse_sgt
+from fwi_cli.io.text import parse_columns, read_text
 from fwi_cli.workflow import shapes
 
 WORST_GAP = 0.5  # cells, between the ground and a mesh's top line
@@ -49,8 +50,8 @@ def build_ground(config: Config, folder: Path, grid: Grid, vp: Field | None) -> 
 def _depths(surface: Surface, folder: Path, grid: Grid, vp: Field | None) -> NDArray[np.float64]:
     values = surface.elevation if surface.z is None else surface.z
     if surface.file is not None:
-        x, values = _read(folder / surface.file, surface.values)
-        surface = surface.model_copy(update={"x": x})
+        x, values, meaning = _read(folder / surface.file, surface)
+        surface = surface.model_copy(update={"x": x, "values": meaning})
     elif surface.air:
         if vp is None:
             raise InputError("air finds the ground in a file of vp, and there is none\n  Give z or file instead.")
@@ -64,19 +65,28 @@ def _depths(surface: Surface, folder: Path, grid: Grid, vp: Field | None) -> NDA
     if surface.elevation is not None or surface.values == "elevation":
         values = ((surface.datum or 0.0) - np.array(values)).tolist()
     slack, nodes = ON_NODE * grid.spacing, grid.x
-    if surface.x and (surface.x[0] > nodes[0] + slack or surface.x[-1] < nodes[-1] - slack):
+    if surface.x and not surface.extend and (surface.x[0] > nodes[0] + slack or surface.x[-1] < nodes[-1] - slack):
         raise InputError(
             f"it spans x = {surface.x[0]:.10g} to {surface.x[-1]:.10g} m, and the grid {nodes[0]:.10g} to "
-            f"{nodes[-1]:.10g} m\n  Extend it over the whole grid."
+            f"{nodes[-1]:.10g} m\n  Extend it over the whole grid; or add extend = true, which continues it level."
         )
     return shapes.depths_of(surface, values, grid)
 
 
-def _read(path: Path, meaning: str | None) -> tuple[list[float], list[float]]:
-    table = read_columns(path)
+def _read(path: Path, surface: Surface) -> tuple[list[float], list[float], str | None]:
+    """x, the values, and what those are. An .sgt file gives the elevations of its stations."""
+    meaning = surface.values
+    with concerning(path):
+        text = read_text(path, numbers=True)
+        if picks := parse_sgt(text):
+            table, meaning = picks[0][np.unique(picks[0][:, 0], return_index=True)[1]], meaning or "elevation"
+        else:
+            table = parse_columns(text)
+    if surface.datum is not None and not meaning:
+        raise InputError('datum goes with elevations\n  If the file holds those, add values = "elevation".')
     if table.shape[1] != 2:
         raise InputError(f"{path} has {table.shape[1]} column(s)\n  It must have two: x, and depth or elevation.")
-    if not meaning and (word := re.search(r"elev\w*|altitude|height", read_text(path), re.IGNORECASE)):
+    if not meaning and (word := re.search(r"elev\w*|altitude|height", text, re.IGNORECASE)):
         raise InputError(
             f'{path} speaks of {word[0]}\n  Add values = "elevation", or "depth" if that is what it holds.'
         )
@@ -84,7 +94,7 @@ def _read(path: Path, meaning: str | None) -> tuple[list[float], list[float]]:
     if (backwards := np.diff(x) <= 0).any():
         at = backwards.argmax()
         raise InputError(f"{path}: x must rise, but {x[at + 1]:.10g} follows {x[at]:.10g}")
-    return x.tolist(), table[:, 1].tolist()
+    return x.tolist(), table[:, 1].tolist(), meaning
 
 
 def _checked(grid: Grid, depths: NDArray[np.float64]) -> Grid:

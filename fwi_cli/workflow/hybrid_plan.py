@@ -19,6 +19,7 @@ from fwi_cli.physics.timing import MESH_LEVEL
 from fwi_cli.physics.windowed import Transformed
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Spectra, Traces, end_taper
+from fwi_cli.survey.stored import mapped
 from fwi_cli.workflow.rounding import rounded
 from fwi_cli.workflow.stages import stage_tops
 from fwi_cli.workflow.time_plan import TimePlan
@@ -81,10 +82,18 @@ class HybridPlan(TimePlan):
         return weights[:, None] * np.exp(-2j * np.pi * np.outer(times, stage.complex_frequencies))
 
     def _stage_data(self, stage: Stage, observed: Records) -> Records:
+        return observed.spectra(stage.complex_frequencies)
+
+    def stage_view(self, index: int, observed: Records) -> tuple[Records, Solver]:
+        stage = self.stages[index]
         if not stage.window:
-            return observed.spectra(stage.complex_frequencies)
-        values = self._filtered(self._in_time(stage), observed).values @ self._transform(stage)
-        return Spectra(observed.geometry, stage.complex_frequencies, values)
+            return super().stage_view(index, observed)
+        (data, solver), weights = (
+            self._view_in_time(self._in_time(stage), self.meshes[index], observed),
+            self._transform(stage),
+        )
+        values = mapped(data.values, lambda traces, _: traces @ weights)
+        return Spectra(data.geometry, stage.complex_frequencies, values), Transformed(solver, weights)
 
     def _engine(self, mesh: Mesh, stage: Stage | None, geometry: Geometry | None = None) -> AcousticSolver | Engine:
         start, geometry, wavelet = (
@@ -99,14 +108,14 @@ class HybridPlan(TimePlan):
         return HybridSolver(setup, stage.complex_frequencies, wavelet, duration)
 
     def _stage_solver(self, stage: Stage, mesh: Mesh, geometry: Geometry) -> Solver:
-        solver = self._engine(mesh, stage, geometry)
-        return Transformed(solver, self._transform(stage)) if stage.window else solver
+        return self._engine(mesh, stage, geometry)
 
     def objective(self, index: int, observed: Records) -> Objective:
         stage = self.stages[index]
         if isinstance(observed, Traces) and not stage.window:
             damping = np.exp(-2 * (stage.damping or 0) * observed.times)
-            energy = damping * np.einsum("ts,ts->s", observed.values, observed.values, dtype=float)
+            some = observed.values[:: max(observed.geometry.traces // 997, 1)]
+            energy = damping * np.einsum("ts,ts->s", some, some, dtype=float)
             if energy[end_taper(observed.times) < 1].sum() > LOUD_END * energy.sum():
                 warn(
                     "the waves have not died away when the records end, so their spectra cannot be fitted exactly; "

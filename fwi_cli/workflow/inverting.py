@@ -26,6 +26,7 @@ _RESULT_FILES = [
     "deviation.md",
     *(f"deviation_{name}.{ending}" for name in ("vs", "rho", "q") for ending in ("csv", "md")),
     "statics.csv",
+    "fit_by_shot.csv",
     "model.vtk",
     "inversion.vtk",
     "figures",

@@ -9,12 +9,14 @@ from fwi_cli.config.schema import MOST_PANELS
 from fwi_cli.earth.grid import slow_velocity
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.inversion.schedules import least_cosine
+from fwi_cli.io.atomic import write_text
 from fwi_cli.io.hdf5 import Stamp
+from fwi_cli.io.picks import picks_as_csv
 from fwi_cli.io.records import read_records, write_records
 from fwi_cli.io.results import write_models
 from fwi_cli.io.volumes import write_volumes
 from fwi_cli.physics.source_density import source_strengths
-from fwi_cli.report import frequency_figures, model_figures, time_figures
+from fwi_cli.report import field_figures, frequency_figures, model_figures, time_figures
 from fwi_cli.survey.records import Records, Traces, by_component, one_shot
 from fwi_cli.workflow.frequency_plan import FrequencyPlan
 from fwi_cli.workflow.run import Run
@@ -30,6 +32,8 @@ SPECTRUM_LEVEL = 1e-3  # of the wavelet's peak amplitude: where the spectra of r
 def build_model(run: Run) -> None:
     experiment, stamp = run.plan.experiment, run.plan.stamp("model")
     write_models(run.place_for("model.h5", stamp), stamp, experiment.grid, experiment.true, experiment.initial)
+    if experiment.observed:
+        draw_geometry(run)
     if experiment.grid.ndim == 3:
         write_volumes(run.folder / "model.vtk", experiment.grid, true=experiment.true, initial=experiment.initial)
     for name in experiment.initial:
@@ -41,8 +45,18 @@ def build_model(run: Run) -> None:
                 experiment.grid, name, fields or {"Initial": experiment.initial[name]}, experiment.geometry
             ),
         )
+    if experiment.tomogram:
+        run.save_figure("tomography", field_figures.tomography(experiment.grid, experiment.tomogram))
+        write_text(run.folder / "picks.csv", picks_as_csv(experiment.tomogram.picks, experiment.tomogram.times))
     if experiment.grid.surface and run.plan.full_mesh.free_surface:
         run.save_figure("mesh", model_figures.mesh(run.plan.full_mesh, (experiment.initial | experiment.true)["vp"]))
+
+
+def draw_geometry(run: Run) -> None:
+    experiment, processing = run.plan.experiment, run.plan.experiment.processing
+    run.save_figure(
+        "geometry", field_figures.geometry(experiment.grid, experiment.geometry, processing.used & ~processing.held_out)
+    )
 
 
 def _data_stamp(run: Run) -> Stamp:
@@ -61,10 +75,12 @@ def check_forward(run: Run, animation: bool) -> None:
 def forward(run: Run, animation: bool = False) -> Records:
     plan, experiment = run.plan, run.plan.experiment
     path = run.place_for("data.h5", _data_stamp(run))
-    run.watcher.say(f"Modelling {experiment.geometry.shots} shots in the true model")
+    run.watcher.say(
+        f"Modelling {experiment.geometry.shots} shots in the {'true' if experiment.true else 'initial'} model"
+    )
     data = plan.model_data()
     write_records(path, "data", _data_stamp(run), data)
-    grid, true, shot = experiment.grid, experiment.true, experiment.geometry.single_shot(experiment.shown_shot)
+    grid, true, shot = experiment.grid, experiment.modelled_in, experiment.geometry.single_shot(experiment.shown_shot)
     if isinstance(data, Traces):
         shots = dict.fromkeys([experiment.shown_shot, 0, data.geometry.shots - 1])
         gathers = {f"Shot {index}": one_shot(data, index) for index in shots}
@@ -97,6 +113,7 @@ def stored_data(run: Run) -> Records:
         return run.plan.experiment.observed
     if run.holds("data.h5", _data_stamp(run)):
         return read_records(run.folder / "data.h5")
+    run.plan.experiment.require_data()
     run.plan.require_forward()
     return forward(run)
 
@@ -128,6 +145,9 @@ def spectrum(run: Run, frequencies: NDArray[np.float64], traces: Sequence[int]) 
     if isinstance(data, Traces):
         harmonics = np.fft.rfftfreq(len(data.times), data.interval)
         harmonics = harmonics[harmonics <= plan.experiment.wavelet.band(SPECTRUM_LEVEL)[1]]
+        plan.experiment.budget.require(
+            16 * len(harmonics) * data.geometry.traces, "all the spectra", "Name fewer files."
+        )
         spectra = data.spectra(np.union1d(harmonics, frequencies))
     else:
         assert isinstance(plan, FrequencyPlan)

@@ -1,7 +1,6 @@
 """The grid, the true model and the starting model of an experiment file."""
 
 import math
-import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from fwi_cli.earth import smoothing
 from fwi_cli.earth.grid import UNITS, Field, Grid, Model
 from fwi_cli.earth.random_media import RandomField
 from fwi_cli.errors import InputError, concerning
-from fwi_cli.io.model_files import read_model
+from fwi_cli.io.model_files import Admit, Layout, read_model
 from fwi_cli.workflow import shapes
 from fwi_cli.workflow.budget import Budget
 from fwi_cli.workflow.ground import build_ground
@@ -30,8 +29,13 @@ THOUSANDS = {"vp": "km/s", "vs": "km/s", "rho": "g/cm3"}
 BYTES_A_NODE = 150  # less than any solver needs, so that no grid is built which nothing could run on
 
 
-def build_models(config: Config, folder: Path, budget: Budget) -> tuple[Grid, Model, Model]:
-    """The grid, the true model and the initial one; either model may be empty. Paths are relative to `folder`."""
+def build_models(
+    config: Config, folder: Path, budget: Budget, from_data: Callable[[tables.Tomography, Grid], Field]
+) -> tuple[Grid, Model, Model]:
+    """The grid, the true model and the initial one; either model may be empty. Paths are relative to `folder`.
+
+    `from_data` makes a starting velocity from the data.
+    """
     specs = {(role, name): spec for role, parameters in config.model for name, spec in parameters.given().items()}
     if not any(name == "vp" for _, name in specs):
         raise InputError("model: there is no velocity\n  Give vp in [model.true] or [model.initial].")
@@ -58,9 +62,11 @@ def build_models(config: Config, folder: Path, budget: Budget) -> tuple[Grid, Mo
             admit(shape)
     models: dict[str, Model] = {"true": {}, "initial": {}}
     for (role, name), spec in specs.items():
+        if isinstance(spec, tables.Tomography) and (role, name) != ("initial", "vp"):
+            raise InputError(f"model.{role}.{name}: tomography makes vp of [model.initial], and nothing else")
         if isinstance(spec, tables.FromFile):
             with concerning(f"model.{role}.{name}"):
-                models[role][name] = _read(name, spec, folder, admit)
+                models[role][name] = _read(name, spec, folder, shape, admit)
             shape = models[role][name].shape
     if not shape:
         raise InputError(
@@ -77,11 +83,12 @@ def build_models(config: Config, folder: Path, budget: Budget) -> tuple[Grid, Mo
     drawn: dict[str, dict[str, RandomField]] = {role: {} for role in models}
     for (role, name), spec in specs.items():
         with concerning(f"model.{role}.{name}"):
-            field = (
-                rough.continued(models[role][name])
-                if isinstance(spec, tables.FromFile)
-                else _build(spec, grid, models["true"].get(name))
-            )
+            if isinstance(spec, tables.FromFile):
+                field = rough.continued(models[role][name])
+            elif isinstance(spec, tables.Tomography):
+                field = from_data(spec, grid)
+            else:
+                field = _build(spec, grid, models["true"].get(name))
             field = grid.continued(field)
             if isinstance(spec, tables.Parts):
                 _check_values(name, field, grid, spec)  # before smoothing can hide a bad value
@@ -91,16 +98,11 @@ def build_models(config: Config, folder: Path, budget: Budget) -> tuple[Grid, Mo
     return grid, models["true"], models["initial"]
 
 
-def _read(name: str, spec: tables.FromFile, folder: Path, admit: Callable[[tuple[int, ...]], None]) -> Field:
-    path, order = folder / spec.file, -1 if spec.axes in ("xz", "xyz") else 1
+def _read(name: str, spec: tables.FromFile, folder: Path, shape: tuple[int, ...], admit: Admit) -> Field:
+    path, layout = folder / spec.file, Layout(spec.key, spec.axes, shape, spec.dtype, spec.byte_order)
     if spec.units and spec.units not in TO_SI[name]:
         raise InputError(f'units = "{spec.units}": {name} takes {" or ".join(TO_SI[name]) or "none"}')
-    if spec.source and not os.path.exists(path):
-        raise InputError(f"{path} does not exist\n  {spec.source}")
-    values = read_model(path, spec.key, lambda shape: admit(shape[::order]))
-    if spec.axes and len(spec.axes) != values.ndim:
-        raise InputError(f'axes = "{spec.axes}", but {path} has {values.ndim} axes')
-    return TO_SI[name].get(spec.units or "", 1.0) * np.ascontiguousarray(values.T if order < 0 else values)
+    return TO_SI[name].get(spec.units or "", 1.0) * read_model(path, name, layout, admit)
 
 
 def _build(spec: tables.Parameter, grid: Grid, true: Field | None) -> Field:

@@ -4,11 +4,11 @@ Each domain has a subclass, in a file of its own; `planning.make_plan` chooses.
 """
 
 import bisect
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,15 +18,17 @@ from fwi_cli.config import parser
 from fwi_cli.config.inversion import StageTable
 from fwi_cli.earth.grid import Model, slowest
 from fwi_cli.errors import InputError, concerning, warn
-from fwi_cli.inversion.misfit import LeastSquares, trace_weights
+from fwi_cli.inversion.misfit import Comparison, DataMisfit, trace_weights
 from fwi_cli.inversion.stage import Objective, Stage
 from fwi_cli.io.hdf5 import Stamp
+from fwi_cli.physics.geophones import Geophones
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.protocol import Solver
 from fwi_cli.physics.source_density import WithSourceDensity
 from fwi_cli.physics.timing import MESH_LEVEL
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.survey.records import Records, chosen
+from fwi_cli.survey.noise import with_noise
+from fwi_cli.survey.records import Kind, Records, chosen
 from fwi_cli.workflow.budget import PROGRAM_BYTES
 from fwi_cli.workflow.experiment import Experiment, fingerprint
 from fwi_cli.workflow.ground import is_curved
@@ -99,7 +101,7 @@ class Plan(ABC):
 
     @abstractmethod
     def model_data(self) -> Records:
-        """What `fwi forward` stores: data of the true model, on the user's grid."""
+        """What `fwi forward` stores: data of the true model, or with none of the start, on the user's grid."""
 
     @abstractmethod
     def data_for(self, stages: list[Stage], stored: Records | None = None) -> Records:
@@ -217,37 +219,62 @@ class Plan(ABC):
     def stage_view(self, index: int, observed: Records) -> tuple[Records, Solver]:
         """What a stage fits of the `observed` data, and the solver that models the same."""
         stage = self.stages[index]
-        solver = self._stage_solver(stage, self.meshes[index], observed.geometry)
-        return self._stage_data(stage, observed), self._complete(solver, self.experiment.initial, observed.geometry)
+        data, make = self._stage_data(stage, observed), functools.partial(self._stage_solver, stage, self.meshes[index])
+        return data, self._complete(make, self.experiment.initial, data)
 
-    def _complete(self, solver: Solver, model: Model, geometry: Geometry) -> Solver:
+    def _complete(self, make: Callable[[Geometry], Solver], model: Model, like: Records) -> Solver:
+        """The solver whose data are as `like`, from one for a geometry whose acoustic stations are plain ones."""
+        grid = self.experiment.grid
+
+        def of_pressure(geometry: Geometry) -> Solver:
+            solver = make(geometry)
+            return WithSourceDensity(solver, grid, geometry) if "rho" in model and "vs" not in model else solver
+
         return (
-            WithSourceDensity(solver, self.experiment.grid, geometry)
-            if "rho" in model and "vs" not in model
-            else solver
+            Geophones(of_pressure, grid, model, like) if self.experiment.has_geophones else of_pressure(like.geometry)
         )
+
+    def _noisy(self, records: Kind) -> Kind:
+        noise = self.experiment.config.survey.noise
+        return with_noise(records, noise.level, noise.seed) if noise else records
 
     def objective(self, index: int, observed: Records) -> Objective:
         objective, geometry = self._objective(index, observed), observed.geometry
         if count := self.stages[index].trial_shots:
-            traces = np.isin(geometry.shot_of_trace, (geometry.shots * (np.arange(count) + 0.5) / count).astype(int))
+            shots = np.unique(geometry.shot_of_trace[objective.misfit.by_trace > 0])
+            traces = np.isin(geometry.shot_of_trace, shots[(len(shots) * (np.arange(count) + 0.5) / count).astype(int)])
             objective.trial = self._objective(index, chosen(observed, traces)), traces
         return objective
 
-    def _time_weights(self, stage: Stage, data: Records) -> Any:
-        """[time], or 1: what the misfit multiplies records by."""
-        return 1.0
+    def _comparison(self, stage: Stage, data: Records) -> Comparison:
+        processing = self.experiment.processing
+        return Comparison(
+            stage.misfit or "l2",
+            filters=processing.filters,
+            normalise=processing.table.normalise,
+            source_reach=0.0 if processing.table.estimate_source else None,
+        )
+
+    def misfit(self, index: int, data: Records, with_held_out: bool = False) -> DataMisfit:
+        """For a stage's `data`, or for some of its shots."""
+        stage, mesh, processing, traces = (
+            self.stages[index],
+            self.meshes[index],
+            self.experiment.processing,
+            data.geometry.whole_numbers,
+        )
+        weights = trace_weights(data.geometry.offsets, stage.offset_power, mesh.spacing * mesh.largest_stretch)
+        used = processing.used[traces] & (with_held_out | ~processing.held_out[traces])
+        return DataMisfit(data, used * weights, self._comparison(stage, data))
 
     def _objective(self, index: int, observed: Records) -> Objective:
-        stage, (data, solver) = self.stages[index], self.stage_view(index, observed)
-        cell = self.meshes[index].spacing * self.meshes[index].largest_stretch
-        weights = trace_weights(observed.geometry.offsets, stage.offset_power, cell)
+        (data, solver), experiment = self.stage_view(index, observed), self.experiment
         return Objective(
-            stage,
+            self.stages[index],
             solver,
-            LeastSquares(data, weights, self._time_weights(stage, data)),
-            self.experiment.grid,
-            self.experiment.initial,
+            self.misfit(index, data),
+            experiment.grid,
+            experiment.initial,
             self.highest[index],
         )
 
@@ -281,7 +308,6 @@ class Plan(ABC):
 
     def require_forward(self) -> None:
         """Refuse an experiment that `model_data` cannot serve."""
-        self.experiment.require_true_model()
         self.require_memory(inverting=False)
 
     @cached_property
@@ -293,18 +319,22 @@ class Plan(ABC):
         experiment, config = self.experiment, self.experiment.config
         geometry, origin = experiment.geometry, experiment.grid.origin
         parts: dict[str, object] = {"grid": experiment.grid, "true": experiment.true, "more": more}
-        if kind in ("model", "inversion"):
+        if kind in ("model", "inversion") or not (experiment.true or kind == "spectra"):
             parts["initial"] = experiment.initial
         if kind != "model":
             parts["survey"] = [geometry.sources - origin, geometry.receivers - origin, geometry.shot_of_trace]
             parts |= {"wavelet": experiment.wavelet, "sampling": experiment.sampling}
             parts |= {"components": geometry.components, "source_type": experiment.source_type}
+            parts["noise"] = config.survey.noise.model_dump() if config.survey.noise else None
             parts["physics"] = config.physics.model_dump(exclude_defaults=True)
             parts["numerics"] = config.numerics.model_dump(exclude_defaults=True, exclude={"memory", "coarsen"})
         if kind in ("spectra", "inversion") and experiment.observed:
             parts["observed"] = [experiment.observed.values]
         if kind == "inversion":
             parts["stages"] = [_those_set(vars(stage)) for stage in self.stages]
+            if processing := config.processing:
+                own = processing.model_dump(exclude_defaults=True, exclude={"mute"})
+                parts["processing"] = [own, experiment.processing.mutes]
             parts["spacings"] = [mesh.spacing for mesh in self.meshes]
         return Stamp(self.resolved, fingerprint(_those_set(parts)))
 

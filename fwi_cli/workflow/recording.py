@@ -1,6 +1,5 @@
-"""An experiment's wavelet, the sampling of its records, and its observed data."""
+"""An experiment's wavelet, and the sampling of its records."""
 
-import glob
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,17 +11,16 @@ from numpy.typing import NDArray
 from fwi_cli.config.schema import Config
 from fwi_cli.config.survey import KuepperTable, SineCubedTable, WaveletFile
 from fwi_cli.errors import InputError, concerning
-from fwi_cli.io.model_files import read_array
-from fwi_cli.io.records import read_records
+from fwi_cli.io.numpy_files import read_array
 from fwi_cli.io.text import read_columns
 from fwi_cli.physics.timing import BAND_LEVEL
-from fwi_cli.survey.geometry import Geometry
+from fwi_cli.survey.picking import dominant_frequency
 from fwi_cli.survey.records import Records, Spectra, Traces
 from fwi_cli.survey.wavelets import Impulse, Kuepper, Ricker, Sampled, SineCubed, Wavelet
-from fwi_cli.workflow.budget import Budget
 from fwi_cli.workflow.rounding import rounded
 
 DEFAULT_POINTS = 12  # in the shortest wavelength at the default wavelet's peak frequency
+GUESS_POINTS = 10  # the same, at least, for the first guess of an unknown wavelet
 DEFAULT_CROSSINGS = 1.4  # the default record's length, in crossing times
 MOST_WAVELET_SAMPLES = 50_000
 
@@ -40,38 +38,6 @@ class Sampling:
     @property
     def times(self) -> NDArray[np.float64]:
         return self.start + self.interval * np.arange(self.count, dtype=float)
-
-
-def data_paths(config: Config, folder: Path) -> list[Path]:
-    """A pattern that matches nothing stands for itself, and is reported as missing when it is read."""
-    patterns = config.data.files if config.data else []
-    return [folder / name for pattern in patterns for name in sorted(glob.glob(pattern, root_dir=folder)) or [pattern]]
-
-
-def read_observed(config: Config, folder: Path, budget: Budget) -> Records | None:
-    """The shots of all files, one file after another."""
-    if config.data is None:
-        return None
-    sizes: list[float] = []
-
-    def admit(size: float) -> None:
-        sizes.append(size)
-        budget.require(2 * sum(sizes), "reading the data", "Use fewer shots, or raise numerics.memory.")
-
-    with concerning("data.files"):
-        paths = data_paths(config, folder)
-        parts = [read_records(path, admit) for path in paths]
-        axes = [part.times if isinstance(part, Traces) else part.frequencies for part in parts]
-        for path, part, axis in zip(paths, parts, axes, strict=True):
-            if type(part) is not type(parts[0]) or not np.array_equal(axis, axes[0]):
-                raise InputError(f"{path} does not have the times or frequencies of {paths[0]}")
-            if len({(each.geometry.axes, each.geometry.components is None) for each in (part, parts[0])}) > 1:
-                raise InputError(f"{path} and {paths[0]} differ in their axes, or only one has components")
-    if len(parts) == 1:
-        return parts[0]
-    return type(parts[0])(
-        Geometry.joined([part.geometry for part in parts]), axes[0], np.concatenate([part.values for part in parts])
-    )
 
 
 def _in_time(config: Config, observed: Records | None) -> bool:
@@ -95,9 +61,16 @@ def build_wavelet(config: Config, folder: Path, cells_a_second: float, observed:
         delay = Ricker.causal_delay(table.frequency) if table.delay is None else table.delay
         return Ricker(table.frequency, delay, table.amplitude)
     if isinstance(observed, Traces):
-        raise InputError(
-            "survey.wavelet: this key is required with time-domain data\n  Give the wavelet that made them."
+        if not (config.processing and config.processing.estimate_source):
+            raise InputError(
+                "survey.wavelet: this key is required with time-domain data\n"
+                "  Give the wavelet that made them, or set processing.estimate_source = true."
+            )
+        # A first guess, which the estimate then reshapes.
+        frequency = rounded(
+            min(dominant_frequency(observed), cells_a_second / GUESS_POINTS, 0.17 / observed.interval), math.floor, 2
         )
+        return Ricker(frequency, Ricker.causal_delay(frequency))
     if not _in_time(config, observed):
         return Impulse()
     frequency = rounded(cells_a_second / DEFAULT_POINTS, math.floor, 2)

@@ -1,5 +1,6 @@
 """Tables, figures and the summary of an inversion, finished or not."""
 
+import contextlib
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from fwi_cli.compute.memory import peak_memory
-from fwi_cli.errors import concerning
+from fwi_cli.errors import InputError, concerning
+from fwi_cli.inversion.misfit import WHOLE
 from fwi_cli.io.atomic import write_text
 from fwi_cli.io.results import Inversion
 from fwi_cli.io.text import read_text
@@ -16,6 +18,7 @@ from fwi_cli.io.volumes import write_volumes
 from fwi_cli.report import deviation, frequency_figures, model_figures, statics, time_figures
 from fwi_cli.survey.records import Records, Traces, by_component, one_shot
 from fwi_cli.version import __version__
+from fwi_cli.workflow import appraising
 from fwi_cli.workflow.run import Run
 from fwi_cli.workflow.time_plan import TimePlan
 
@@ -98,10 +101,20 @@ def report_deviation(run: Run, result: Inversion) -> dict[str, tuple[deviation.L
 
 
 def _draw_data_fit(run: Run, result: Inversion, observed: Records) -> None:
-    """One shot, in the last stage's band."""
+    """One shot, in the last stage's band; and if there is any processing, as the misfit sees it."""
     plan, shot = run.plan, one_shot(observed, run.plan.experiment.shown_shot)
-    seen, solver = plan.records_view(shot) if isinstance(plan, TimePlan) else plan.stage_view(-1, shot)
+    processed = plan.experiment.config.processing is not None
+    seen, solver = (
+        plan.records_view(shot) if isinstance(plan, TimePlan) and not processed else plan.stage_view(-1, shot)
+    )
     initial, final = (replace(seen, values=solver.forward(model)) for model in (result.initial, result.final))
+    if processed:
+        with contextlib.suppress(InputError):  # if processing leaves nothing of this shot, it is drawn as it is
+            misfit = plan.misfit(-1, seen, with_held_out=True)
+            (before, kept), (after, _) = (next(misfit.compared(WHOLE, each.values)) for each in (initial, final))
+            seen, initial, final = (
+                replace(seen, values=misfit.shown(each)) for each in (kept, before.data, after.data)
+            )
     shots: dict[str, Any] = {
         f"Observed, shot {plan.experiment.shown_shot}": seen,
         "Initial model": initial,
@@ -145,6 +158,10 @@ def report_inversion(run: Run, result: Inversion, observed: Records) -> dict[str
         "rms_error": rms_errors(result),
         "remarks": _remarks(result),
     }
+    processing = experiment.processing.table
+    if not result.true or processing.estimate_source or processing.hold_out:
+        summary |= appraising.report_fit(run, result, observed)
+    summary |= appraising.report_well(run, result)
     if result.grid.ndim == 3:
         write_volumes(
             run.folder / "inversion.vtk", result.grid, true=result.true, initial=result.initial, final=result.final

@@ -11,8 +11,8 @@ from fwi_cli.errors import InputError
 from fwi_cli.inversion.loop import Row
 from fwi_cli.io import folder as folders
 from fwi_cli.io import hdf5
+from fwi_cli.workflow.observations import data_paths
 from fwi_cli.workflow.plan import Plan
-from fwi_cli.workflow.recording import data_paths
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -26,6 +26,7 @@ DEFAULTS: dict[str, Any] = {
     "total_variation": 0.02,
     "edge_contrast": None,
     "damping": None,
+    "misfit": None,
 }
 SMOOTHING_WAVELENGTHS = 0.05
 BOUND_FACTORS = {"vp": (0.6, 1.6), "vs": (0.6, 1.6), "rho": (0.6, 1.6), "q": (0.1, 10.0)}  # times the start's extremes
@@ -122,6 +123,11 @@ def _check(experiment: Experiment, stage: Stage, first: bool) -> None:
     if (stage.damping or 0) > most:
         raise InputError(
             f"damping = {stage.damping:g} leaves nothing of the data\n  It is in 1/s; stay below {most:.3g}."
+        )
+    in_time = experiment.config.physics.domain == "time"
+    if stage.misfit in (("phase",) if in_time else ("envelope", "transport")):
+        raise InputError(
+            f'misfit = "{stage.misfit}": it is for the {"frequency and hybrid domains" if in_time else "time domain"}'
         )
     if stage.window:
         if experiment.config.physics.domain == "frequency" or experiment.sampling is None:

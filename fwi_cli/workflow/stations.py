@@ -109,17 +109,20 @@ def require_inside(grid: Grid, positions: Positions, name: str) -> None:
 def build_geometry(config: Config, grid: Grid, budget: Budget, observed: Records | None) -> Geometry:
     """From the data's headers if there are data; a survey that is also written out must agree with them."""
     survey, elastic = config.survey, config.physics.equation == "elastic"
-    components = [grid.axes.index(axis) for axis in survey.components or grid.axes[::-1]] if elastic else []
+    components = [grid.axes.index(axis) for axis in survey.components or (grid.axes[::-1] if elastic else "")]
     if len(set(components)) < len(components):
         raise InputError(f"survey.components = {survey.components}: it holds one twice")
     if observed is None:
         return _described_geometry(survey, grid, budget, components)
     geometry = observed.geometry
     with concerning("data.files"):
-        found = f"{len(geometry.axes)}D {'acoustic' if geometry.components is None else 'elastic'}"
-        if found != f"{grid.ndim}D {config.physics.equation}":
-            raise InputError(f"they are {found}, and the experiment is {grid.ndim}D {config.physics.equation}")
-        if survey.components and set(components) != set(np.unique(np.array(geometry.components))):
+        if len(geometry.axes) != grid.ndim:
+            raise InputError(f"they are {len(geometry.axes)}D, and the experiment is {grid.ndim}D")
+        if not elastic and np.any(geometry.components):
+            raise InputError('they hold horizontal components\n  Set physics.equation = "elastic".')
+        if survey.components and set(components) != set(
+            [] if geometry.components is None else geometry.components.tolist()
+        ):
             raise InputError("they hold other components than survey.components\n  Remove that key.")
         require_inside(grid, geometry.sources, "sources")
         require_inside(grid, geometry.receivers, "receivers")
@@ -127,7 +130,10 @@ def build_geometry(config: Config, grid: Grid, budget: Budget, observed: Records
         described = _described_geometry(survey, grid, budget, components)
         for name in ("sources", "receivers"):
             written, read = getattr(described, name), getattr(geometry, name)
-            if written.shape != read.shape or np.abs(written - read).max() > 1e-3 * grid.spacing:
+            if (
+                written.shape != read.shape
+                or np.abs(np.sort(written, 0) - np.sort(read, 0)).max() > 1e-3 * grid.spacing
+            ):
                 raise InputError(f"survey.{name}: they are not those of data.files\n  Remove sources and receivers.")
     return geometry
 
@@ -178,5 +184,7 @@ def _place(spread: Receivers, source: NDArray[np.float64], grid: Grid) -> Positi
 def warn_of_silent_stations(geometry: Geometry, grid: Grid) -> None:
     """Of acoustic waves under a free surface."""
     for name, positions in (("sources", geometry.sources), ("receivers", geometry.receivers)):
-        if (positions[:, 0] <= grid.ground_at(positions[:, -1]) + ON_NODE * grid.spacing).any():
+        if (name == "sources" or geometry.components is None) and (
+            positions[:, 0] <= grid.ground_at(positions[:, -1]) + ON_NODE * grid.spacing
+        ).any():
             warn(f"survey.{name}: some lie on the free surface, where pressure is zero, so their traces are zero")

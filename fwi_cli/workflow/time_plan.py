@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fwi_cli.config.inversion import StageTable
 from fwi_cli.earth.grid import Model, slowest
 from fwi_cli.errors import InputError, concerning, warn
+from fwi_cli.inversion.misfit import Comparison
 from fwi_cli.inversion.stage import Stage
 from fwi_cli.physics.acoustic.solver import AcousticSolver
 from fwi_cli.physics.acoustic.stencils import TAYLOR
@@ -42,6 +43,7 @@ POINTS = {
 SURFACE_POINTS = (5.0, 10.0, 14.0)  # the same for elastic waves at a free surface, which is second order
 GUIDING_CONTRAST = 1.8  # of vs
 TUNED_BELOW = 7.0  # points: with more, Taylor's weights are as good
+SOURCE_TAPS = (6, 48)  # the fewest and the most to each side of the filter that estimates a wavelet
 STAGE_RATE = 3.2  # a stage's samples a second, over its band's top
 LEAST_PASSED = 1e-4  # of the wavelet's peak amplitude, at a stage's cut-off
 
@@ -117,7 +119,7 @@ class TimePlan(Plan):
 
     def _core_seconds(self, index: int | None) -> float:
         mesh, stage = (self.full_mesh, None) if index is None else (self.meshes[index], self.stages[index])
-        model = self.experiment.true if index is None else self.experiment.initial
+        model = self.experiment.modelled_in if index is None else self.experiment.initial
         return self.experiment.geometry.shots * self._engine(mesh, stage).shot_seconds(model, stage is not None)
 
     def _thinning(self, lowpass: float | None) -> int:
@@ -154,10 +156,21 @@ class TimePlan(Plan):
         ramp = 2 / self._wavelet(stage.lowpass).band(MESH_LEVEL)[1]
         return window_weights(times - lowpass_delay(stage.lowpass), stage.window, ramp)
 
-    def _time_weights(self, stage: Stage, data: Records) -> Any:
+    def _comparison(self, stage: Stage, data: Records) -> Comparison:
+        comparison, mutes = super()._comparison(stage, data), self.experiment.processing.mutes
         if not isinstance(data, Traces):
-            return 1.0
-        return self._window(stage, data.times) * np.exp(-(stage.damping or 0) * data.times)
+            return comparison
+        start, end = self.experiment.wavelet.span()
+        reach = float(np.clip(end - start, *np.multiply(SOURCE_TAPS, data.interval)))
+        delay = lowpass_delay(stage.lowpass) + comparison.filters.delay
+        return replace(
+            comparison,
+            by_time=self._window(stage, data.times - comparison.filters.delay)
+            * np.exp(-(stage.damping or 0) * data.times),
+            mutes=None if mutes is None else mutes[data.geometry.whole_numbers] + delay,
+            period=1 / self._wavelet(stage.lowpass).band(MESH_LEVEL)[1],
+            source_reach=None if comparison.source_reach is None else reach,
+        )
 
     def solver(
         self, mesh: Mesh, model: Model, geometry: Geometry, stage: Stage | None = None
@@ -176,31 +189,36 @@ class TimePlan(Plan):
 
     def records_view(self, observed: Records) -> tuple[Traces, Solver]:
         """The last stage's band of these records, and the solver that models the same."""
-        stage, start, geometry = (
-            replace(self._in_time(self.stages[-1]), window=None),
-            self.experiment.initial,
-            observed.geometry,
+        stage = replace(self._in_time(self.stages[-1]), window=None)
+        return self._view_in_time(
+            stage, self._stage_mesh(stage, self._wavelet(stage.lowpass).band(MESH_LEVEL)[1]), observed
         )
-        mesh = self._stage_mesh(stage, self._wavelet(stage.lowpass).band(MESH_LEVEL)[1])
-        return self._filtered(stage, observed), self._complete(
-            self.solver(mesh, start, geometry, stage), start, geometry
-        )
+
+    def _view_in_time(self, stage: Stage, mesh: Mesh, observed: Records) -> tuple[Traces, Solver]:
+        data, start = self._filtered(stage, observed), self.experiment.initial
+        return data, self._complete(lambda geometry: self.solver(mesh, start, geometry, stage), start, data)
 
     def _in_time(self, stage: Stage) -> Stage:
         return stage
 
     def _filtered(self, stage: Stage, observed: Records) -> Traces:
         assert isinstance(observed, Traces)
-        passed, count = observed.low_passed(stage.lowpass, self._thinning(stage.lowpass)), len(self._times(stage))
-        return Traces(passed.geometry, passed.times[:count], passed.values[:, :count])
+        experiment, sampling = self.experiment, (self._thinning(stage.lowpass), len(self._times(stage)))
+        noisy = bool(experiment.observed or experiment.config.survey.noise)
+        return observed.low_passed(
+            stage.lowpass, *sampling, noisy, experiment.budget.for_records if experiment.observed else np.inf
+        )
 
     def model_data(self) -> Traces:
-        true, geometry = self.experiment.true, self.experiment.geometry
-        return Traces(
-            geometry,
-            self.sampling.times,
-            self._complete(self.solver(self.full_mesh, true, geometry), true, geometry).forward(true),
-        )
+        true, like = self.experiment.modelled_in, Traces(self.experiment.geometry, self.sampling.times, None)
+        solver = self._complete(lambda geometry: self.solver(self.full_mesh, true, geometry), true, like)
+        return self._noisy(replace(like, values=solver.forward(true)))
+
+    def require_forward(self) -> None:
+        size = 2.5 * self._record_bytes(self.sampling)
+        if self.experiment.observed:
+            self.experiment.budget.require(size, "modelling these records", "Raise numerics.memory.")
+        super().require_forward()
 
     def data_for(self, stages: list[Stage], stored: Records | None = None) -> Records:
         return self.experiment.observed or stored or self.model_data()
@@ -216,7 +234,11 @@ class TimePlan(Plan):
 
     def _data_memory(self, sampling: Sampling) -> float:
         """The observed records, a stage's filtered copy, and its modelled ones."""
-        return 2.5 * (8 if self.double else 4) * self.experiment.geometry.traces * sampling.count
+        whole = 2.5 * self._record_bytes(sampling)
+        return min(whole, 3 * self.experiment.budget.for_records) if self.experiment.observed else whole
+
+    def _record_bytes(self, sampling: Sampling) -> float:
+        return (8 if self.double else 4) * self.experiment.geometry.traces * sampling.count
 
     def _solver_memory(self, inverting: bool) -> tuple[float, list[float]]:
         experiment = self.experiment

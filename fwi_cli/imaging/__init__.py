@@ -1,0 +1,1 @@
+"""Travel times, and starting models made from the data."""

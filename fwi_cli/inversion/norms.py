@@ -1,0 +1,77 @@
+"""Measures of how modelled data `d` differ from observed ones `o`. Each gives its value and its derivative by `d`.
+
+Both are [trace, sample] and weighted, so that all observed data together have an energy of 1.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from fwi_cli.physics.protocol import Data
+
+ENVELOPE_FLOOR = 1e-2  # of the RMS amplitude
+TRANSPORT_ROUNDING = 0.05  # of a trace's energy: below this, the cost of moving it is quadratic
+
+GroupSum = Callable[[Data], Data]  # to each sample, the sum over its group
+
+
+def _dot(a: Data, b: Data) -> Data:
+    return (a.conj() * b).real
+
+
+def l2(d: Data, o: Data) -> tuple[float, Data]:
+    residual = d - o
+    return 0.5 * float(np.vdot(residual, residual).real), residual
+
+
+def huber(d: Data, o: Data, threshold: float) -> tuple[float, Data]:
+    """Quadratic up to the threshold, and linear past it."""
+    size = np.abs(d - o)
+    inner = np.minimum(size, threshold)
+    return float(np.sum(inner * (size - inner / 2))), (d - o) * (threshold / np.maximum(size, threshold))
+
+
+def normalised(d: Data, group_sum: GroupSum) -> tuple[Data, Callable[[Data], Data]]:
+    """With an energy of 1 in each group; and the transpose of that map's derivative."""
+    energy = group_sum(_dot(d, d))
+    inverse = (energy > 0) / np.sqrt(np.where(energy > 0, energy, 1))
+    unit = d * inverse
+    return unit, lambda by_unit: inverse * (by_unit - unit * group_sum(_dot(unit, by_unit)))
+
+
+def correlation(d: Data, o: Data, group_sum: GroupSum, shares: Any) -> tuple[float, Data]:
+    """One minus each group's correlation, times its share. With a group for each complex sample, that of phases."""
+    unit, back = normalised(d, group_sum)
+    residual = unit - normalised(o, group_sum)[0]
+    return 0.5 * float(np.sum(shares * _dot(residual, residual))), back(shares * residual)
+
+
+def _hilbert(values: Data) -> Data:
+    """Its transpose is its negative."""
+    length = 2 * fft.next_fast_len(values.shape[1], True)
+    return fft.irfft(-1j * fft.rfft(values, length), length)[:, : values.shape[1]]
+
+
+def envelope(d: Data, o: Data, rms: float) -> tuple[float, Data]:
+    turned, floor = _hilbert(d), (ENVELOPE_FLOOR * rms) ** 2
+    made = np.sqrt(d**2 + turned**2 + floor)
+    value, residual = l2(made, np.sqrt(o**2 + _hilbert(o) ** 2 + floor))
+    return value, residual / made * d - _hilbert(residual / made * turned)
+
+
+def transport(d: Data, o: Data, shares: Any, period: float) -> tuple[float, Data]:
+    """The Wasserstein distance W₁ between each trace's energy and the observed one's, in `period`s (samples).
+
+    In one dimension it is the area between the two cumulative energies, which grows with any shift, however long.
+    """
+
+    def along(values: Data) -> Data:
+        return values.sum(axis=1, keepdims=True)
+
+    unit, back = normalised(d, along)
+    gap = np.cumsum(unit**2 - normalised(o, along)[0] ** 2, axis=1)
+    size = np.sqrt(gap**2 + TRANSPORT_ROUNDING**2)
+    by_energy = np.cumsum((shares / period * gap / size)[:, ::-1], axis=1)[:, ::-1]
+    return float(np.sum(shares / period * (size - TRANSPORT_ROUNDING))), back(2 * unit * by_energy)

@@ -1,0 +1,1 @@
+"""SEG-Y, SU and SEG-2. They need the `field` extra."""
