@@ -36,6 +36,8 @@ bench: .venv/bench.installed
 	$(BIN)/python -m benchmarks.elastic
 	$(BIN)/python -m benchmarks.helmholtz
 	$(BIN)/python -m benchmarks.topography
+	$(BIN)/python -m benchmarks.tomography
+	$(BIN)/python -m benchmarks.own_data
 	$(BIN)/python -m benchmarks.defaults
 	$(BIN)/python -m benchmarks.experiments
 	$(BIN)/python -m benchmarks.random_medium

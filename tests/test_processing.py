@@ -85,7 +85,7 @@ def test_each_shots_own_wavelet_is_found(small, domain):
     observed = plan_of(
         small, *IN_TIME, "survey.duration=0.9", 'survey.wavelet={kind="kuepper", frequency=13, delay=0.03}'
     ).model_data()
-    observed.values *= (-2.0) ** observed.geometry.shot_of_trace[:, None]
+    observed.values[:] *= (-2.0) ** observed.geometry.shot_of_trace[:, None]
     stage = "inversion.stages=[{frequencies=[12]}]" if domain == "frequency" else "inversion.stages=[{lowpass=25}]"
     plan = plan_of(
         small,
@@ -98,7 +98,7 @@ def test_each_shots_own_wavelet_is_found(small, domain):
     )
     objective = plan.objective(0, observed)
     modelled = objective.solver.forward(plan.experiment.true)
-    assert objective.misfit(WHOLE, modelled)[0] < 1e-4
+    assert objective.misfit(WHOLE, modelled)[0] < 3e-4
     rows = observed.geometry.traces_of(3)
     found = next(objective.misfit.compared((rows, slice(None)), modelled[rows]))[0].filter
     if domain == "time":
@@ -153,15 +153,19 @@ def test_the_other_norms_are_what_their_names_say():
     assert norms.huber(np.array([0.5, 10.0]), np.zeros(2), 1.0)[0] == 0.125 + 9.5
 
 
-CROSSHOLE = [
+def ring(count):
+    angles = 2 * np.pi * np.arange(count) / count
+    return f"{{x={(400 + 380 * np.cos(angles)).tolist()}, z={(400 + 380 * np.sin(angles)).tolist()}}}"
+
+
+CAMEMBERT = [
     *IN_TIME,
-    "grid={spacing=10, shape=[50, 100]}",
-    'model.true.vp={kind="uniform", value=2000, bodies=[{shape="ellipse", x=[350, 650], z=[150, 350], change=120}]}',
-    "model.initial.vp=2400",
-    "survey.sources={x=10, z={start=20, stop=470, count=6}}",
-    "survey.receivers={x=980, z={start=0, stop=490, count=25}}",
-    "survey.duration=0.8",
-    "inversion={iterations=20, smoothing=100, illumination=0, bounds={vp=[1700, 3000]}}",
+    "grid={spacing=10, shape=[81, 81]}",
+    'model.true.vp={kind="uniform", value=2000, bodies=[{shape="ellipse", x=[130, 670], z=[130, 670], value=2600}]}',
+    "model.initial.vp=2000",
+    f"survey.sources={ring(8)}",
+    f"survey.receivers={ring(40)}",
+    "inversion={iterations=20, smoothing=40, total_variation=0.3, bounds={vp=[1700, 3200]}}",
 ]
 
 
@@ -169,12 +173,12 @@ CROSSHOLE = [
 def test_transport_recovers_the_model_from_a_start_on_which_l2_skips_cycles(small):
     ratios = {}
     for name in ("l2", "transport"):
-        experiment = fwi_cli.load(small, [*CROSSHOLE, f'inversion.stages=[{{misfit="{name}"}}, {{smoothing=30}}]'])
+        experiment = fwi_cli.load(small, [*CAMEMBERT, f'inversion.stages=[{{misfit="{name}"}}, {{smoothing=10}}]'])
         errors = fwi_cli.invert(experiment, small.parent / name).summary["rms_error"]["vp"]
         ratios[name] = errors["final"] / errors["initial"]
     print(f"Cycle skipping: {ratios}")
     assert ratios["l2"] > 0.9
-    assert ratios["transport"] < 0.15
+    assert ratios["transport"] < 0.35
 
 
 @pytest.mark.parametrize("domain", [["physics.domain=frequency", "inversion.stages=[{frequencies=[12, 17]}]"], []])

@@ -48,13 +48,14 @@ def test_the_times_derivative_is_exact_and_has_its_transpose():
 
 
 def test_tomography_finds_a_slow_body_and_fwi_model_draws_it(small):
-    true = (1500 + 4 * GRID.depths) * (1 - 0.2 * np.exp(-(((GRID.x - 400) / 80) ** 2) - ((GRID.depths - 50) / 40) ** 2))
+    true = (1800 + 4 * GRID.depths) * (1 - 0.2 * np.exp(-(((GRID.x - 400) / 80) ** 2) - ((GRID.depths - 50) / 40) ** 2))
     times = TravelTimes(GRID, Picks(SPREAD, SPREAD.offsets))(1 / true)
     rows = np.column_stack([SPREAD.sources[SPREAD.shot_of_trace, 1], SPREAD.receivers[:, 1], 1000 * times])
     np.savetxt(small.parent / "picks.csv", rows, delimiter=",", header="source_x,receiver_x,time (ms)", comments="")
     start = 'model.initial.vp={kind="tomography", picks="picks.csv", error=0.0003}'
     found = fwi_cli.load(small, [start]).initial["vp"]
-    assert np.abs(found / true - 1)[1:12, 10:70].max() < 0.08
+    assert np.abs(found / true - 1)[1:12, 10:70].mean() < 0.025
+    assert found[5, 40] < 0.9 * found[5, 15]
     assert (
         "Tomography fits 288 picks to 0."
         in fwi("model", small, "--out", "out", "--set", start, cwd=small.parent).stdout

@@ -72,12 +72,14 @@ def _march(
     slowness: Array, shape: Any, source: Any, times: Array, order: Array, parents: Array, weights: Array
 ) -> None:
     (nz, nx), done = shape, np.zeros(len(times), np.bool_)
-    waiting = [(0.0, 0)][:0]
-    for z in range(max(int(source[0]) - 2, 0), min(int(source[0]) + 3, nz)):
-        for x in range(max(int(source[1]) - 2, 0), min(int(source[1]) + 3, nx)):
-            if (distance := math.hypot(z - source[0], x - source[1])) <= STRAIGHT:
-                times[z * nx + x], weights[z * nx + x, 2] = distance * slowness[z * nx + x], distance
-                heapq.heappush(waiting, (times[z * nx + x], z * nx + x))
+    waiting = [(0.0, 0)]  # so that numba knows its type
+    waiting.pop()
+    for row in range(max(int(source[0]) - 2, 0), min(int(source[0]) + 3, nz)):
+        for column in range(max(int(source[1]) - 2, 0), min(int(source[1]) + 3, nx)):
+            near, distance = row * nx + column, math.sqrt((row - source[0]) ** 2 + (column - source[1]) ** 2)
+            if distance <= STRAIGHT:
+                times[near], weights[near, 2] = distance * slowness[near], distance
+                heapq.heappush(waiting, (times[near], near))
     count = 0
     while waiting:
         reached = heapq.heappop(waiting)[1]
@@ -88,7 +90,7 @@ def _march(
         for dz, dx in ((-1, 0), (1, 0), (0, -1), (0, 1)):
             z, x, node = reached // nx + dz, reached % nx + dx, reached + dz * nx + dx
             down, along = z - source[0], x - source[1]
-            if not (0 <= z < nz and 0 <= x < nx) or done[node] or math.hypot(down, along) <= STRAIGHT:
+            if not (0 <= z < nz and 0 <= x < nx) or done[node] or math.sqrt(down**2 + along**2) <= STRAIGHT:
                 continue
             above, a0, b0 = _upwind(times, done, node, nx, z, nz, down, along)
             beside, a1, b1 = _upwind(times, done, node, 1, x, nx, along, down)

@@ -112,11 +112,9 @@ class DataMisfit:
         if self.comparison.norm not in ("correlation", "transport"):
             return source_estimation.match_records(data, weights, seen, taps)
         # These norms ignore each trace's amplitude, so the estimate must too.
-        unit, back = norms.normalised(data, self._group_sum(block))
-        target = norms.normalised(seen, self._group_sum(block))[0]
-        matched = source_estimation.match_records(
-            unit, weights / np.maximum(weights.max(1, keepdims=True), 1e-300), target, taps
-        )
+        window = weights / np.maximum(weights.max(axis=1, keepdims=True), 1e-300)
+        unit, back = norms.normalised(data, self._group_sum(block), window)
+        matched = source_estimation.match_records(unit, window, norms.normalised(seen, self._group_sum(block))[0], taps)
         return matched._replace(back=lambda by_data: back(matched.back(by_data)))
 
     def _norm(self, block: Block) -> Callable[[Data, Data], tuple[float, Data]]:

@@ -33,12 +33,12 @@ def huber(d: Data, o: Data, threshold: float) -> tuple[float, Data]:
     return float(np.sum(inner * (size - inner / 2))), (d - o) * (threshold / np.maximum(size, threshold))
 
 
-def normalised(d: Data, group_sum: GroupSum) -> tuple[Data, Callable[[Data], Data]]:
-    """With an energy of 1 in each group; and the transpose of that map's derivative."""
-    energy = group_sum(_dot(d, d))
+def normalised(d: Data, group_sum: GroupSum, weights: Any = 1.0) -> tuple[Data, Callable[[Data], Data]]:
+    """With an energy of 1 in each group, under `weights`; and the transpose of that map's derivative."""
+    energy = group_sum(weights**2 * _dot(d, d))
     inverse = (energy > 0) / np.sqrt(np.where(energy > 0, energy, 1))
     unit = d * inverse
-    return unit, lambda by_unit: inverse * (by_unit - unit * group_sum(_dot(unit, by_unit)))
+    return unit, lambda by_unit: inverse * (by_unit - weights**2 * unit * group_sum(_dot(unit, by_unit)))
 
 
 def correlation(d: Data, o: Data, group_sum: GroupSum, shares: Any) -> tuple[float, Data]:

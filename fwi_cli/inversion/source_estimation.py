@@ -15,7 +15,7 @@ from fwi_cli.inversion.norms import GroupSum
 from fwi_cli.physics.protocol import Data
 from fwi_cli.survey.filters import convolved
 
-DAMPING = 1e-5  # of the normal equations' mean diagonal
+DAMPING = 1e-4  # of the normal equations' mean diagonal
 CHUNK_TRACES = 32
 
 

@@ -67,8 +67,8 @@ def report_fit(run: Run, result: Inversion, observed: Records) -> dict[str, Any]
     objective = plan.objective(len(plan.stages) - 1, observed)
     if experiment.processing.table.estimate_source:
         run.save_figure("wavelets", field_figures.wavelets(*_wavelets(plan, objective.misfit.observed, filters)))
-    lit = next(iter(objective.evaluate(result.final, illuminate=True).illumination.values()))
-    run.save_figure("illumination", field_figures.illumination(result.grid, lit))
+    name, lit = next(iter(objective.evaluate(result.final, illuminate=True).illumination.items()))
+    run.save_figure("illumination", field_figures.illumination(result.grid, np.sqrt(lit.clip(0)) * result.final[name]))
     groups = {"inverted": ~held & np.isfinite(misfits[:, 0]), "held_out": held & np.isfinite(misfits[:, 0])}
     means = {name: misfits[shots].mean(axis=0).tolist() for name, shots in groups.items() if shots.any()}
     return {"shot_misfit": {name: dict(zip(ROLES, pair, strict=True)) for name, pair in means.items()}}

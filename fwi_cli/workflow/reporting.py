@@ -107,6 +107,7 @@ def _draw_data_fit(run: Run, result: Inversion, observed: Records) -> None:
     seen, solver = (
         plan.records_view(shot) if isinstance(plan, TimePlan) and not processed else plan.stage_view(-1, shot)
     )
+    seen = one_shot(seen, 0)  # in memory
     initial, final = (replace(seen, values=solver.forward(model)) for model in (result.initial, result.final))
     if processed:
         with contextlib.suppress(InputError):  # if processing leaves nothing of this shot, it is drawn as it is

@@ -110,8 +110,8 @@ def _su_layouts(path: Path, size: int) -> list[_Layout]:
     ]
 
     def wildness(layout: _Layout) -> float:
-        exponents = (np.frombuffer(_bytes(path, TRACE_HEADER, 4 * layout.samples), layout.order + "u4") >> 23) & 255
-        return float(np.abs(exponents[exponents > 0] - 127.0).sum())
+        words = np.frombuffer(_bytes(path, TRACE_HEADER, 4 * layout.samples), layout.order + "u4")
+        return float(np.abs(((words[words > 0] >> 23) & 255) - 127.0).sum())
 
     return sorted(layouts, key=wildness)
 

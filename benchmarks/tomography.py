@@ -1,0 +1,44 @@
+"""Tomography of the real refraction line against pyGIMLi's. FWI_REFERENCE_DATA names the folder that holds it."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import fwi_cli
+from benchmarks.common import ROOT, best_times
+
+PICKS = "refraction_line/picks/field_example_02.sgt"
+
+
+def with_pygimli(path: Path, error: float) -> float:
+    """Its own defaults and mesh, down to the same depth and error. Returns the RMS residual (s)."""
+    from pygimli.physics import traveltime
+
+    picks = traveltime.load(str(path))
+    picks["err"] = np.full(picks.size(), error)
+    manager = traveltime.TravelTimeManager(picks)
+    manager.invert(paraDepth=55, vTop=300, vBottom=4000, lam=20, zWeight=0.3, verbose=False)
+    return float(np.sqrt(np.mean((np.array(manager.inv.response) - np.array(picks["t"])) ** 2)))
+
+
+if __name__ == "__main__":
+    if "FWI_REFERENCE_DATA" not in os.environ:
+        print("Tomography was not timed: FWI_REFERENCE_DATA is not set")
+        sys.exit()
+    with tempfile.TemporaryDirectory() as temporary:
+        config, fits = Path(temporary) / "line.toml", {}
+        config.write_text((ROOT / "configs/field_line.toml").read_text("utf-8"), "utf-8")
+        (config.parent / "refraction_line").symlink_to(Path(os.environ["FWI_REFERENCE_DATA"]) / "refraction_line")
+        error = fwi_cli.load(config).config.model.initial.vp.error
+        ours, theirs = best_times(
+            lambda: fits.update(ours=fwi_cli.load(config).tomogram.rms),  # with reading the shots, and planning
+            lambda: fits.update(theirs=with_pygimli(config.parent / PICKS, error)),
+            repeats=2,
+        )
+    print(
+        f"ours: {1000 * fits['ours']:.2f} ms RMS in {ours:.2f} s; pyGIMLi: {1000 * fits['theirs']:.2f} ms in "
+        f"{theirs:.1f} s; we are {theirs / ours:.1f} times as fast"
+    )
