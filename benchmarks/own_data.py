@@ -57,8 +57,8 @@ def growing_survey(folder: Path) -> None:
         summary = json.loads((folder / f"{shots}/summary.json").read_text())
         print(
             f"{shots} shots, {(folder / f'{shots}.sgy').stat().st_size / 1e6:.0f} MB: {seconds:.0f} s, "
-            f"{summary['seconds'] / summary['evaluations']:.1f} s a gradient; {summary['peak_memory_bytes'] / 1e6:.0f} MB "
-            "of a budget of 500",
+            f"{summary['seconds'] / summary['evaluations']:.1f} s a gradient; "
+            f"{summary['peak_memory_bytes'] / 1e6:.0f} MB of a budget of 500",
             flush=True,
         )
 

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import segyio
-from helpers import block_model, fwi, read
+from helpers import block_model, fwi, read, write_experiment
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import io
@@ -16,6 +16,7 @@ from seismic_files import segy
 import fwi_cli
 from fwi_cli.io.picks import parse_sgt, read_picks
 from fwi_cli.io.tables import as_text, parse_table
+from fwi_cli.io.text import parse_columns
 
 VP = block_model().round()
 SGT = "3 # stations\n#x y\n0 10.5\n5 10\n10 9.5\n3 # picks\n#s g t\n1 2 0.011\n1 3 0.02\n3 1 0.021\n"
@@ -73,8 +74,6 @@ def test_each_format_gives_the_same_model_whatever_its_name(small, name):
 @pytest.mark.filterwarnings("ignore")
 @given(name=st.sampled_from(list(WRITERS)), cut=st.floats(0, 1.2), place=st.integers(0, 900), byte=st.integers(0, 255))
 def test_a_damaged_model_is_read_or_refused_and_never_crashes(tmp_path_factory, name, cut, place, byte):
-    from helpers import write_experiment
-
     small = write_experiment(tmp_path_factory.mktemp("damaged"))
     WRITERS[name][0](small.parent / "v")
     content = bytearray((small.parent / "v").read_bytes())
@@ -180,3 +179,22 @@ def test_an_ambiguous_table_is_refused_with_its_cause(text, words):
 
 def test_a_users_text_stays_text_in_a_table():
     assert as_text('=cmd("x"),1') == '"\'=cmd(""x""),1"'
+
+
+@pytest.mark.parametrize(
+    "text", ["x,z\n0,1.5\n2000,3\n", "Depth (m)\tX (km)\n1,5\t0\n3\t2\n", "Line 7\n# z x_km\n1.5 0\n3 2\n"]
+)
+def test_two_columns_follow_their_headers_order_and_units(text):
+    assert parse_columns(text, first="x").tolist() == [[0, 1.5], [2000, 3]]
+
+
+@pytest.mark.parametrize("first_row", ["n/a;1,5", "#N/A;1,5", "about 0,0;1,5", "1.000,5;1,5"])
+def test_a_damaged_first_row_is_not_taken_for_a_title(first_row):
+    with pytest.raises(fwi_cli.InputError, match="line 2"):
+        parse_columns(f"x;z\n{first_row}\n1;2,5\n3;4\n")
+
+
+@pytest.mark.parametrize("row", ['"1,500.5","1,600.5"', "1 500,5;1 600,5", "1.500,5;1.600,5"])
+def test_thousands_marks_are_not_taken_for_separators(row):
+    with pytest.raises(fwi_cli.InputError):
+        parse_columns(f"{row}\n{row}\n")

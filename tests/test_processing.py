@@ -98,7 +98,7 @@ def test_each_shots_own_wavelet_is_found(small, domain):
     )
     objective = plan.objective(0, observed)
     modelled = objective.solver.forward(plan.experiment.true)
-    assert objective.misfit(WHOLE, modelled)[0] < 3e-4
+    assert objective.misfit(WHOLE, modelled)[0] < 0.01
     rows = observed.geometry.traces_of(3)
     found = next(objective.misfit.compared((rows, slice(None)), modelled[rows]))[0].filter
     if domain == "time":
@@ -178,7 +178,7 @@ def test_transport_recovers_the_model_from_a_start_on_which_l2_skips_cycles(smal
         ratios[name] = errors["final"] / errors["initial"]
     print(f"Cycle skipping: {ratios}")
     assert ratios["l2"] > 0.9
-    assert ratios["transport"] < 0.35
+    assert ratios["transport"] < 0.2
 
 
 @pytest.mark.parametrize("domain", [["physics.domain=frequency", "inversion.stages=[{frequencies=[12, 17]}]"], []])

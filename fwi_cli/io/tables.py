@@ -9,12 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.errors import InputError, concerning
-from fwi_cli.io.seismic.file import FOOT
-from fwi_cli.io.text import cleaned, read_text
+from fwi_cli.io.text import UNITS, cleaned, read_text
 
-UNITS = {"m": 1.0, "km": 1e3, "ft": FOOT, "s": 1.0, "sec": 1.0, "ms": 1e-3}
 TIME_UNITS = ("s", "sec", "ms")
-MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 
 
 def _heading(cell: str, known: Collection[str], aliases: Mapping[str, str]) -> tuple[str, str]:

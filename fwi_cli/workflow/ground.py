@@ -81,7 +81,7 @@ def _read(path: Path, surface: Surface) -> tuple[list[float], list[float], str |
         if picks := parse_sgt(text):
             table, meaning = picks[0][np.unique(picks[0][:, 0], return_index=True)[1]], meaning or "elevation"
         else:
-            table = parse_columns(text)
+            table = parse_columns(text, first="x|distance|position|offset")
     if surface.datum is not None and not meaning:
         raise InputError('datum goes with elevations\n  If the file holds those, add values = "elevation".')
     if table.shape[1] != 2:

@@ -86,7 +86,7 @@ def _read_wavelet(path: Path, interval: float | None, record_interval: float | N
             )
 
     table: NDArray[Any] = (
-        read_array(path, None, admit) if path.suffix.lower() in (".npy", ".npz") else read_columns(path)
+        read_array(path, None, admit) if path.suffix.lower() in (".npy", ".npz") else read_columns(path, first="t|time")
     )
     admit(table.shape)
     table, start = table.reshape(len(table), -1), 0.0

@@ -29,7 +29,7 @@ def read_well(table: WellTable, folder: Path, grid: Grid) -> Well:
         raise InputError(f"y is {'for 3D' if grid.ndim == 2 else 'required in 3D'}")
     place, ground = np.array([[table.y, table.x][3 - grid.ndim :]], float), grid.ground_at(np.array([table.x]))
     require_inside(grid, np.column_stack([ground, place]), "wells")
-    rows = read_columns(folder / table.file, finite=False)
+    rows = read_columns(folder / table.file, finite=False, first="z|depth|md|tvd")
     if rows.shape[1] != 2:
         raise InputError(
             f"{table.file} has {rows.shape[1]} column(s)\n  It must have two: depth below the ground, and vp."

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.errors import InputError, warn
+from fwi_cli.io.text import UNITS
 
-FOOT = 0.3048
+FOOT = UNITS["ft"]
 # By trace: the field record's number; positions (m); elevations, and the source's depth below its own; the time of the
 # first sample (s); what turns its numbers into those of the other traces; and its axis of "zyx", or −1 if unknown.
 HEADERS = (
