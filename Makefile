@@ -9,7 +9,7 @@ TABLES := $(basename $(notdir $(wildcard tests/regression/*.csv)))
 run: marmousi_freq
 
 test: .venv/dev.installed
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

@@ -94,8 +94,8 @@ def test_energy_does_not_grow_over_50000_steps_at_high_contrast(order, with_dens
     )
     times = stepper.time_step(model) * np.array([300, 10_000, 30_000, 50_000])
     early, *late = (np.linalg.norm(field) for field in stepper.wavefields(model, times))
-    assert max(late) < 2e-2 * early
-    assert late[-1] < max(late[0], 1e-5 * early)
+    assert max(late) < 0.5 * early  # light blocks trap waves for long
+    assert late[-1] < max(0.2 * late[0], 1e-5 * early)
 
 
 def test_checkpoints_leave_the_gradient_as_it_is(monkeypatch):

@@ -1,4 +1,4 @@
-"""The public functions. docs/python.md describes them."""
+"""The public functions. docs/commands.md describes them."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
