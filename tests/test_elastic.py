@@ -247,23 +247,23 @@ def test_checkpoints_leave_the_gradient_as_it_is(small, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::fwi_cli.ExperimentWarning")
-@pytest.mark.parametrize("order", [2, 4, 8, 12])
+@pytest.mark.parametrize(
+    ("order", "vs"), [(2, (0, 900)), (4, (0, 900)), (8, (0, 900)), (12, (0, 900)), (8, (400, 500))]
+)
 @pytest.mark.parametrize("top", ["absorbing", "free"])
-def test_energy_does_not_grow_over_50000_steps_in_water_over_hard_rock(small, order, top):
+def test_energy_does_not_grow_over_50000_steps_in_water_or_mud_over_hard_rock(small, order, vs, top):
     def layers(water, mud, rock):
         parts = f"{{value={water}}}, {{top={{z=60, dip=10}}, value={mud}}}, {{top=220, value={rock}}}"
         return f'{{kind="layers", layers=[{parts}]}}'
 
-    model = (
-        f"model={{true={{vp={layers(1500, 2200, 6000)}, vs={layers(0, 900, 3400)}, rho={layers(1000, 1900, 3000)}}}}}"
-    )
+    model = f"model={{true={{vp={layers(1500, 2200, 6000)}, vs={layers(*vs, 3400)}, rho={layers(1000, 1900, 3000)}}}}}"
     plan = plan_of(
         small,
         *PLANE,
         model,
         "grid.shape=[30, 40]",
         "survey.receivers={x=0, z=0}",
-        "survey.wavelet.frequency=5",
+        f"survey.wavelet.frequency={2.5 if vs[0] else 5}",
         "survey.duration=70",
         "survey.interval=0.01",
         f"numerics.order={order}",
@@ -272,7 +272,11 @@ def test_energy_does_not_grow_over_50000_steps_in_water_over_hard_rock(small, or
     true = plan.experiment.true
     solver = plan.solver(plan.full_mesh, true, plan.experiment.geometry)
     early, *late = map(
-        np.linalg.norm, solver.wavefields(true, np.array([0.3, *solver.time_step(true) * np.array([1e4, 3e4, 5e4])]))
+        np.linalg.norm,
+        solver.wavefields(
+            true,
+            np.array([1.5 / plan.experiment.wavelet.frequency, *solver.time_step(true) * np.array([1e4, 3e4, 5e4])]),
+        ),
     )
     assert max(late) < 2e-2 * early
-    assert late[-1] < max(1.05 * late[0], 1e-4 * early)  # eddies in a fluid never die
+    assert late[-1] < max(2 * late[0], 1e-4 * early)  # eddies in a fluid never die

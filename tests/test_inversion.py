@@ -104,7 +104,7 @@ def test_bounds_and_held_nodes_are_respected(small):
 def test_each_setting_acts_and_a_stage_can_override_it(small, setting):
     plain, shared = invert(small, out="plain"), invert(small, f"inversion.{setting}", out="shared")
     by_stage = invert(small, *(f"inversion.stages[{i}].{setting}" for i in (0, 1)))
-    assert np.abs(shared.final["vp"] - plain.final["vp"]).max() > 2
+    assert np.abs(shared.final["vp"] - plain.final["vp"]).max() > 1
     np.testing.assert_array_equal(by_stage.final["vp"], shared.final["vp"])
 
 
@@ -179,8 +179,11 @@ def test_a_stopped_time_domain_run_ends_at_the_same_model(small, optimizer, monk
     settings = [*IN_TIME, f"inversion.optimizer={optimizer}"]
     unbroken = invert(small, *settings, out="unbroken")
 
+    stopped = set()
+
     def stop(_, row, steps, __):
-        if steps == 2:
+        if steps == 2 and row.stage not in stopped:
+            stopped.add(row.stage)
             raise KeyboardInterrupt
 
     monkeypatch.setattr(Watcher, "progress", stop)

@@ -1,5 +1,7 @@
 """The line search and the optimisers on functions whose minima are known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import optimize
@@ -10,6 +12,8 @@ from fwi_cli.inversion.problem import Point, Problem
 
 
 class Toy(Problem):
+    objective = SimpleNamespace(trial=None)
+
     def __init__(self, function, size, lower=-np.inf, upper=np.inf):
         self.function, self.lower, self.upper = function, np.full(size, lower), np.full(size, upper)
 

@@ -83,7 +83,7 @@ def test_geophones_on_a_free_surface_record_the_exact_velocity(small, domain):
 @pytest.mark.parametrize("domain", ["frequency", "time"])
 def test_each_shots_own_wavelet_is_found(small, domain):
     observed = plan_of(
-        small, *IN_TIME, "survey.duration=0.9", 'survey.wavelet={kind="kuepper", frequency=13, delay=0.03}'
+        small, *IN_TIME, "survey.duration=0.9", 'survey.wavelet={kind="ricker", frequency=14, delay=0.13}'
     ).model_data()
     observed.values[:] *= (-2.0) ** observed.geometry.shot_of_trace[:, None]
     stage = "inversion.stages=[{frequencies=[12]}]" if domain == "frequency" else "inversion.stages=[{lowpass=25}]"
@@ -98,14 +98,14 @@ def test_each_shots_own_wavelet_is_found(small, domain):
     )
     objective = plan.objective(0, observed)
     modelled = objective.solver.forward(plan.experiment.true)
-    assert objective.misfit(WHOLE, modelled)[0] < 0.01
+    assert objective.misfit(WHOLE, modelled)[0] < 0.002
     rows = observed.geometry.traces_of(3)
     found = next(objective.misfit.compared((rows, slice(None)), modelled[rows]))[0].filter
     if domain == "time":
         found = found @ np.exp(
             -2j * np.pi * 12 * objective.misfit.observed.interval * (np.arange(len(found)) - len(found) // 2)
         )
-    true = fwi_cli.load(small, [*IN_TIME, 'survey.wavelet={kind="kuepper", frequency=13, delay=0.03}']).wavelet
+    true = fwi_cli.load(small, [*IN_TIME, 'survey.wavelet={kind="ricker", frequency=14, delay=0.13}']).wavelet
     assert found * plan.experiment.wavelet.spectrum(np.array([12.0])) == pytest.approx(
         -8 * true.spectrum(np.array([12.0])), rel=0.02
     )

@@ -17,12 +17,9 @@ class Twin:
     def __init__(self, propagator, velocity, top):
         self.layout, self.mesh, self.memory = propagator.layout, propagator.layout.mesh, {}
         self.c = [self.layout.nodes(each) for each in propagator.scheme.coefficients]
-        guided = self.layout.elastic and self.mesh.free_surface
-        shift = wave.GUIDED_SHIFT if guided else wave.ELASTIC_SHIFT if self.layout.elastic else pml.SHIFT
+        shift, friction = pml.TRAPPED
         self.courant, self.kept = velocity * propagator.step / self.mesh.spacing, 1 - shift * top * propagator.step
-        self.friction = (
-            guided * wave.GUIDED_FRICTION * sum(self.damping(axis, 0) for axis in range(1, self.layout.ndim))
-        )
+        self.friction = friction * sum(self.damping(axis, 0) for axis in range(1, self.layout.ndim))
 
     def damping(self, axis, half):
         profile = pml.damping_profile(self.mesh, axis, np.arange(self.mesh.shape[axis]) + half / 2)
@@ -42,7 +39,6 @@ class Twin:
 
     def acoustic(self, f):
         axes = range(self.layout.ndim)
-        f[0][0] *= not self.mesh.free_surface
         for i in axes:
             f[1 + i] += self.c[1 + i] * self.slope(f, 0, i, 1, -1)
         f[0] += self.c[0] * sum(self.slope(f, 1 + i, i, 0, 1) for i in axes)
@@ -67,6 +63,7 @@ class Twin:
 )
 def test_fused_and_tiled_steps_equal_plain_ones(small, monkeypatch, settings, top):
     monkeypatch.setattr(wave, "TILE_ROWS", 7)
+    monkeypatch.setattr("fwi_cli.workflow.time_plan.layers_for", lambda *_: pml.TRAPPED)
     numerics = ["numerics={order=4, precision='double'}", "survey.wavelet.frequency=5", f"physics.top={top}"]
     plan = plan_of(small, *settings, *DENSITY, *numerics)
     true = plan.experiment.true
@@ -74,6 +71,7 @@ def test_fused_and_tiled_steps_equal_plain_ones(small, monkeypatch, settings, to
     propagator, layout, source = solver.prepare(true), solver.layout, solver.stations(0)[0]
     running = wave.Wave(propagator, plan.workers, 1, (source, np.zeros((0, source.channels))))
     fields = np.random.default_rng(0).standard_normal((len(running.state), *layout.mesh.shape))
+    fields[0, 0] *= layout.elastic or top != "free"
     for flat, field in zip(running.state, fields, strict=True):
         layout.nodes(flat)[:] = field
     twin = Twin(propagator, true["vp"].max(), solver.top)

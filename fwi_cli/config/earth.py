@@ -56,6 +56,8 @@ class Surface(Curve):
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         self.require_one("z", "elevation", "file", "air")
+        if self.extend and self.x is None and self.file is None:
+            raise ValueError("extend goes with a list of x, or a file")
         if self.values and self.file is None:
             raise ValueError("values says what a file holds, and there is no file")
         if self.datum is not None and self.elevation is None and (self.file is None or self.values == "depth"):

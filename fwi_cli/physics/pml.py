@@ -3,15 +3,42 @@
 In steps, s = 1 + σ dt / (1 − (1 − α dt) / z), where z advances by one. s and 1/s are both recursive filters.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.earth.grid import Grid
+from fwi_cli.earth.grid import Grid, Model
 from fwi_cli.physics.mesh import Mesh
 
 HEIGHT, POWER = 7.0, 3  # σ h / v at a layer's far side, and how it grows towards it
 SHIFT = 0.15  # α, over the band's highest frequency in Hz: without it static fields could grow
 FEWEST_CELLS = 10
+
+
+class Layers(NamedTuple):
+    """Some elastic waves that strata or a free surface guide into a PML grow there. A larger shift stops most.
+
+    Under extreme contrasts that takes friction too: in the side layers, as a share of σ. It reflects a few percent.
+    It does not depend on the model, so it adds nothing to the gradient.
+    """
+
+    shift: float
+    friction: float = 0.0
+
+
+ACOUSTIC, ELASTIC, GUIDED, TRAPPED = Layers(SHIFT), Layers(0.5), Layers(1.5), Layers(1.2, 0.012)
+GUIDING, TRAPPING = 1.8, 4.5  # the largest vs over the least
+
+
+def layers_for(model: Model, free_surface: bool) -> Layers:
+    if "vs" not in model:
+        return ACOUSTIC
+    solid = model["vs"][model["vs"] > 0]
+    contrast = solid.max() / solid.min() if len(solid) else 1.0
+    if contrast > TRAPPING:
+        return TRAPPED
+    return GUIDED if free_surface or contrast > GUIDING or not model["vs"].all() else ELASTIC
 
 
 def absorbing_cells(grid: Grid, spacing: float) -> tuple[int, ...]:

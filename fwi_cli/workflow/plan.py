@@ -43,7 +43,7 @@ MOST_ROUGHNESS = 0.15  # times (kh)²; the data's error is a tenth to a fifth of
 EVALUATIONS = 1.2  # of the gradient, in an iteration
 FEWEST_CELLS = 12  # along each axis of a coarsened mesh
 CURVED_BYTES_A_NODE = 600  # the resampling weights of two meshes
-INVERSION_BYTES_A_NODE = 450  # the optimiser's vectors and the kept models, for each parameter
+INVERSION_BYTES_A_NODE = 300  # the optimiser's vectors and the kept models, for each parameter
 
 
 class Plan(ABC):

@@ -28,6 +28,7 @@ DEFAULTS: dict[str, Any] = {
     "damping": None,
     "misfit": None,
 }
+FREQUENCY_ITERATIONS = 60  # they cost little there
 SMOOTHING_WAVELENGTHS = 0.05
 BOUND_FACTORS = {"vp": (0.6, 1.6), "vs": (0.6, 1.6), "rho": (0.6, 1.6), "q": (0.1, 10.0)}  # times the start's extremes
 FIRST_CYCLES = 3.0  # periods that the lowest frequency takes to cross the survey
@@ -85,7 +86,8 @@ def _given(settings: StageSettings) -> dict[str, Any]:
 
 def _resolve(experiment: Experiment, table: StageTable, highest: float) -> Stage:
     shared = experiment.config.inversion
-    values = DEFAULTS | _given(shared) | _given(table)
+    quick = {"iterations": FREQUENCY_ITERATIONS} if experiment.config.physics.domain == "frequency" else {}
+    values: dict[str, Any] = DEFAULTS | quick | _given(shared) | _given(table)
     frequencies = tuple(table.frequencies or ())
     if len(set(frequencies)) < len(frequencies):
         raise InputError(f"frequencies = {list(frequencies)} holds one twice")
@@ -99,9 +101,7 @@ def _resolve(experiment: Experiment, table: StageTable, highest: float) -> Stage
         bounds[name] = (low, high)
     smoothing = values.get("smoothing", rounded(SMOOTHING_WAVELENGTHS * slowest(experiment.initial) / highest))
     parabolic = values.get("line_search") == "parabolic"
-    if (
-        table.trial_shots or (shared.trial_shots and not shared.line_search and not table.line_search)
-    ) and not parabolic:
+    if table.trial_shots and not parabolic:
         raise InputError('trial_shots goes with line_search = "parabolic"')
     return Stage(
         window=tuple(values.get("window", ())) or None,
@@ -163,6 +163,8 @@ def build_stages(
         with concerning("inversion.schedule" if experiment.config.inversion.schedule else f"inversion.stages[{index}]"):
             stages.append(_resolve(experiment, table, highest_of(table)))
             _check(experiment, stages[-1], index == 0)
+    if experiment.config.inversion.trial_shots and not any(stage.trial_shots for stage in stages):
+        raise InputError('inversion.trial_shots goes with line_search = "parabolic"')
     for settings, served in [
         (experiment.config.inversion, stages),
         *((t, [s]) for t, s in zip(tables, stages, strict=True)),

@@ -16,7 +16,7 @@ from fwi_cli.inversion.stage import Stage
 from fwi_cli.physics.acoustic.solver import AcousticSolver
 from fwi_cli.physics.acoustic.stencils import TAYLOR
 from fwi_cli.physics.mesh import Mesh
-from fwi_cli.physics.pml import absorbing_cells
+from fwi_cli.physics.pml import absorbing_cells, layers_for
 from fwi_cli.physics.protocol import Solver
 from fwi_cli.physics.staggered.engine import Engine, Setup
 from fwi_cli.physics.staggered.in_time import StaggeredSolver
@@ -41,7 +41,6 @@ POINTS = {
     12: (3.0, 3.5, 4.0),
 }
 SURFACE_POINTS = (5.0, 10.0, 14.0)  # the same for elastic waves at a free surface, which is second order
-GUIDING_CONTRAST = 1.8  # of vs
 TUNED_BELOW = 7.0  # points: with more, Taylor's weights are as good
 SOURCE_TAPS = (6, 48)  # the fewest and the most to each side of the filter that estimates a wavelet
 STAGE_RATE = 3.2  # a stage's samples a second, over its band's top
@@ -139,7 +138,7 @@ class TimePlan(Plan):
             self.double,
             experiment.budget.bytes - self._fixed_memory(True) - self._data_memory(self.sampling),
             list(stage.bounds) if stage else (),
-            "vs" in model and bool(mesh.free_surface or model["vs"].max() > GUIDING_CONTRAST * model["vs"].min()),
+            layers_for(model, mesh.free_surface),
         )
 
     def _times(self, stage: Stage | None) -> NDArray[np.float64]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fwi_cli.compute.workers import Workers, sum_each
 from fwi_cli.earth.grid import Model, nonzero
 from fwi_cli.errors import RunError
-from fwi_cli.physics import timing
+from fwi_cli.physics import pml, timing
 from fwi_cli.physics.medium import REFERENCE_DENSITY, Medium
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.protocol import Data, Evaluation, Misfit
@@ -48,7 +48,7 @@ class Setup:
     double: bool = False
     room: float = math.inf
     inverted: Collection[str] = ()
-    guided: bool = False  # whether strata or a free surface guide elastic waves
+    layers: pml.Layers = pml.ACOUSTIC
 
 
 class Engine(ABC):
@@ -117,7 +117,7 @@ class Engine(ABC):
     def prepare(self, model: Model, step: float | None = None) -> Propagator:
         material = self._material(model)
         step = step or timing.step_within(material.stable_step(self.weights), self.longest_step)
-        return Propagator(material, self.weights, step, self.setup.velocities[0], self.top, self.setup.guided)
+        return Propagator(material, self.weights, step, self.setup.velocities[0], self.top, self.setup.layers)
 
     @property
     def shared_bytes(self) -> float:

@@ -80,6 +80,7 @@ class Material:
             values = [*self._buoyancies, *(ratio * modulus for modulus in (lam, 2 * self._mu, *self._shears))]
         else:
             values = [ratio * self._modulus * (True if mesh.air is None else ~mesh.air), *self._buoyancies]
+            values[0][0] *= not mesh.free_surface
         coefficients = layout.zeros(len(values), layout.size)
         for flat, value in zip(coefficients, values, strict=True):
             layout.nodes(flat)[:] = value

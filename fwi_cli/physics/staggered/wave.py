@@ -12,9 +12,6 @@ from fwi_cli.physics.staggered import kernels
 from fwi_cli.physics.staggered.material import Material
 from fwi_cli.physics.staggered.stations import Stations
 
-# Some elastic waves that strata or a free surface guide into a PML grow there. A larger frequency shift and a little
-# friction in the side layers stop that. The friction does not depend on the model, so it adds nothing to the gradient.
-ELASTIC_SHIFT, GUIDED_SHIFT, GUIDED_FRICTION = 0.5, 1.1, 0.012
 TILE_ROWS, FUSED_PLANES = 44, 32  # a pass over memory spans about this much
 SLAB_NODES = 100_000  # fewer are not worth a thread's meeting the others twice a step
 
@@ -22,16 +19,21 @@ Series = tuple[Stations, NDArray[Any]]  # [step, channel]
 
 
 class Propagator:
-    """The layers suit the velocity `absorbed` (m/s), a band that ends at `top` (Hz), and perhaps `guided` waves."""
+    """The layers suit the velocity `absorbed` (m/s), and a band that ends at `top` (Hz)."""
 
     def __init__(
-        self, material: Material, weights: NDArray[np.float64], step: float, absorbed: float, top: float, guided: bool
+        self,
+        material: Material,
+        weights: NDArray[np.float64],
+        step: float,
+        absorbed: float,
+        top: float,
+        layers: pml.Layers,
     ) -> None:
         layout = material.layout
         self.material, self.layout, self.step = material, layout, step
-        shift = GUIDED_SHIFT if guided else ELASTIC_SHIFT if layout.elastic else pml.SHIFT
-        self._courant, self._decay = absorbed * step / layout.mesh.spacing, 1 - shift * top * step
-        self._friction = guided * GUIDED_FRICTION * self._courant
+        self._courant, self._decay = absorbed * step / layout.mesh.spacing, 1 - layers.shift * top * step
+        self._friction = layers.friction * self._courant
         damping = self._courant * layout.profiles
         self.stretching_filters = self._filters(self._decay, damping)
         self.scheme = kernels.Scheme(
