@@ -9,6 +9,7 @@ import fwi_cli
 from fwi_cli.earth.conformal import STEEPEST, conformal_map
 from fwi_cli.earth.grid import Grid
 from fwi_cli.io.text import parse_columns
+from fwi_cli.workflow.plan import Plan
 
 each_domain = pytest.mark.parametrize("domain", [[], IN_TIME], ids=["frequency", "time"])
 
@@ -75,9 +76,11 @@ def test_source_and_receiver_can_change_places_on_a_hill(small, band):
 
 
 @HILL_BANDS
-def test_the_error_on_a_hill_falls_at_least_as_the_spacing_squared(small, band):
+def test_the_error_on_a_hill_falls_at_least_as_the_spacing_squared(small, band, monkeypatch):
+    monkeypatch.setattr(Plan, "_spacing_for", lambda _, cell: cell)  # or it would refine the coarsest mesh
     *coarse, finest = (data(small, *band, *hill(h), "numerics.precision=double") for h in (20, 10, 2))
     errors = [relative_error(each, finest) for each in coarse]
+    print(f"Hill: {errors[0]:.3%} at 20 m, {errors[1]:.3%} at 10 m")
     assert errors[1] < min(errors[0] / 4, 0.001)
 
 

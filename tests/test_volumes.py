@@ -164,7 +164,7 @@ def test_the_parabola_finds_the_minimum_and_survives_shots_that_mislead(small, m
         ([*VOLUME, "grid.shape=[5000, 5000, 5000]"], "a grid of 5000 × 5000 × 5000 nodes needs about"),
         ([*ELASTIC_VOLUME, "grid.shape=[90, 90, 90]", "numerics.memory='400MB'"], "needs about .* of memory"),
         ([*ELASTIC, "survey.source_type=force_y"], "a 2D grid has no y"),
-        (['survey.components=["z"]'], "survey.components: it is for elastic waves"),
+        (['survey.components=["x"]'], "survey.components: it is for elastic waves"),
         ([*ELASTIC, "physics.top=free", "grid.surface.z=10"], "as a free surface for acoustic waves alone"),
         (["inversion.window=[0.1, 0.3]"], "window: the frequency solver has none"),
         ([*IN_TIME, "inversion.window=[100, 300]"], "the records span 0 to 0.6 s"),
