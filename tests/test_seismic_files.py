@@ -235,3 +235,15 @@ def test_records_that_stay_on_disk_give_the_same_inversion(small, monkeypatch):
         assert bool(experiment.observed.values.nbytes) == (share == 0.1)
         finals.append(fwi_cli.invert(experiment, small.parent / str(share)).final["vp"])
     np.testing.assert_array_equal(*finals)
+
+
+def test_our_own_records_keep_their_depths_under_a_ground_with_a_datum(small):
+    settings = [*IN_TIME, "grid.surface={x=[0, 790], elevation=[100, 90], datum=100}"]
+    fwi("forward", small, "--out", "out", *sets(*settings), cwd=small.parent)
+    assert set(fwi_cli.load(small, [*settings, 'data.files=["out/data.h5"]']).geometry.receivers[:, 0]) == {47}
+
+
+def test_converting_says_when_it_drops_gains(tmp_path):
+    (tmp_path / "a").write_bytes(seg2(TRACES, DESCALING_FACTOR=[2, 1, 2, 2, 2, 2]))
+    with pytest.warns(fwi_cli.ExperimentWarning, match="different gains"):
+        convert(tmp_path / "a", tmp_path / "a.sgy", Options(), overwrite=False)

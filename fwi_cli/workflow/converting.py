@@ -76,6 +76,9 @@ def _write_traces(file: SeismicFile, target: Path) -> None:
     ending = target.suffix.lower()
     if file.interval is None:
         warn(f"{file.path} does not give its sample interval; --interval sets one")
+    gains = file.headers["gain"]
+    if np.ptp(gains[gains != 0] if ending in SEISMIC and gains.any() else gains):
+        warn(f"{file.path} gives its traces different gains, or marks some dead; the samples are written as stored")
     if ending in SEISMIC:
         return write_seismic(
             target, file, ending == ".su", ["Written by fwi-cli", f"From {file.path.name}", "Lengths in metres"]

@@ -156,7 +156,9 @@ def _ordered(
             )
     notes += [f"{', '.join(table)} are from {data.geometry}"] if table else []
     depths = (data.source_depth, data.receiver_depth)
-    sources, receivers = positions_of(headers | table, grid, datum_of(config), depths, notes)
+    # data.h5 holds z already, so the ground's datum is not for it.
+    datum = data.datum or 0.0 if ours and not any(name.endswith("elevation") for name in table) else datum_of(config)
+    sources, receivers = positions_of(headers | table, grid, datum, depths, notes)
     if not np.ptp(np.concatenate([sources, receivers]), axis=0).any():
         raise InputError("data.files: their headers hold no positions\n  Give those in a table, as data.geometry.")
     examples, shots = gathering.shot_numbers(headers, sources)
