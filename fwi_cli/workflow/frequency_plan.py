@@ -111,9 +111,6 @@ class FrequencyPlan(Plan):
         modelled = np.sort(self.data_frequencies)
         return np.unique(modelled[[0, len(modelled) // 2, -1]])
 
-    def stage_label(self, index: int) -> str:
-        return ", ".join(f"{frequency:.4g}" for frequency in self.stages[index].frequencies) + " Hz"
-
     def _core_seconds(self, index: int | None) -> float:
         each = helmholtz.seconds_a_node(self.experiment.geometry.shots)
         if index is None:

@@ -72,9 +72,6 @@ class HybridPlan(TimePlan):
             frequency = self._wavelet(self._in_time(stage).lowpass).band(MESH_LEVEL)[1]
         return super()._stage_mesh(stage, frequency)
 
-    def stage_label(self, index: int) -> str:
-        return ", ".join(f"{frequency:.4g}" for frequency in self.stages[index].frequencies) + " Hz"
-
     def _transform(self, stage: Stage) -> NDArray[np.complex128]:
         """[time, frequency]: from a windowed stage's records to its data."""
         times = self._times(self._in_time(stage))

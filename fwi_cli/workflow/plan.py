@@ -110,8 +110,11 @@ class Plan(ABC):
     @abstractmethod
     def default_shown_frequencies(self) -> NDArray[np.float64]: ...
 
-    @abstractmethod
-    def stage_label(self, index: int) -> str: ...
+    def stage_label(self, index: int) -> str:
+        stage = self.stages[index]
+        if stage.frequencies:
+            return ", ".join(f"{frequency:.4g}" for frequency in stage.frequencies) + " Hz"
+        return f"up to {stage.lowpass:g} Hz" if stage.lowpass else "the whole band"
 
     @abstractmethod
     def _core_seconds(self, index: int | None) -> float:

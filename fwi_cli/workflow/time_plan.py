@@ -112,10 +112,6 @@ class TimePlan(Plan):
             [rounded(f, digits=2) for f in (max(low, high / 4), self.experiment.wavelet.band(1)[1] or high / 2, high)]
         )
 
-    def stage_label(self, index: int) -> str:
-        lowpass = self.stages[index].lowpass
-        return f"up to {lowpass:g} Hz" if lowpass else "the whole band"
-
     def _core_seconds(self, index: int | None) -> float:
         mesh, stage = (self.full_mesh, None) if index is None else (self.meshes[index], self.stages[index])
         model = self.experiment.modelled_in if index is None else self.experiment.initial
