@@ -31,7 +31,7 @@ def error_ratio(result):
 
 
 @pytest.mark.parametrize("domain", ["frequency", "time"])
-@pytest.mark.parametrize(("optimizer", "ratio"), [("lbfgs", 0.65), ("nlcg", 0.7), ("steepest", 0.85)])
+@pytest.mark.parametrize(("optimizer", "ratio"), [("lbfgs", 0.6), ("nlcg", 0.7), ("steepest", 0.85)])
 def test_every_optimiser_recovers_a_block_with_default_settings(tmp_path, domain, optimizer, ratio):
     settings = [f"physics.domain={domain}", f"inversion.optimizer={optimizer}"]
     result = invert(write_experiment(tmp_path, UNTUNED), *settings, workers=2)

@@ -7,6 +7,7 @@ import pytest
 from helpers import IN_TIME, fixed_spread, fwi, plan_of, sets
 
 import fwi_cli
+from fwi_cli.compute.workers import Workers
 from fwi_cli.earth.grid import Grid
 from fwi_cli.imaging import eikonal
 from fwi_cli.imaging.tomography import TravelTimes
@@ -28,18 +29,20 @@ def test_times_are_exact_in_a_uniform_medium():
 
 
 def test_diving_waves_take_their_exact_time():
-    times = TravelTimes(GRID, Picks(SPREAD, SPREAD.offsets))(np.ones(GRID.shape) / (1500 + 4 * GRID.depths))
+    times = TravelTimes(GRID, Picks(SPREAD, SPREAD.offsets), Workers(2))(np.ones(GRID.shape) / (1500 + 4 * GRID.depths))
     np.testing.assert_allclose(times, diving_times(SPREAD.offsets), rtol=0.01)
 
 
 def test_waves_go_around_a_valley_and_not_through_its_air():
     grid = Grid(2.0, (200, 401), surface=tuple(300 - 0.75 * np.abs(np.arange(0, 801, 2) - 400)))
     geometry = fixed_spread([[0, 0]], [[0, 800]])
-    assert TravelTimes(grid, Picks(geometry, geometry.offsets))(np.ones(grid.shape)) == pytest.approx(1000, rel=0.015)
+    assert TravelTimes(grid, Picks(geometry, geometry.offsets), Workers(1))(np.ones(grid.shape)) == pytest.approx(
+        1000, rel=0.015
+    )
 
 
 def test_the_times_derivative_is_exact_and_has_its_transpose():
-    rng, travel = np.random.default_rng(0), TravelTimes(GRID, Picks(SPREAD, SPREAD.offsets))
+    rng, travel = np.random.default_rng(0), TravelTimes(GRID, Picks(SPREAD, SPREAD.offsets), Workers(2), least_share=0)
     slowness = rng.uniform(0.9, 1.1, GRID.shape) / (1500 + 4 * GRID.depths)
     change, weights = slowness * rng.standard_normal(GRID.shape), rng.standard_normal(SPREAD.traces)
     difference = (travel(slowness + 1e-8 * change) - travel(slowness - 1e-8 * change)) / 2e-8
@@ -49,7 +52,7 @@ def test_the_times_derivative_is_exact_and_has_its_transpose():
 
 def test_tomography_finds_a_slow_body_and_fwi_model_draws_it(small):
     true = (1800 + 4 * GRID.depths) * (1 - 0.2 * np.exp(-(((GRID.x - 400) / 80) ** 2) - ((GRID.depths - 50) / 40) ** 2))
-    times = TravelTimes(GRID, Picks(SPREAD, SPREAD.offsets))(1 / true)
+    times = TravelTimes(GRID, Picks(SPREAD, SPREAD.offsets), Workers(2))(1 / true)
     rows = np.column_stack([SPREAD.sources[SPREAD.shot_of_trace, 1], SPREAD.receivers[:, 1], 1000 * times])
     np.savetxt(small.parent / "picks.csv", rows, delimiter=",", header="source_x,receiver_x,time (ms)", comments="")
     start = 'model.initial.vp={kind="tomography", picks="picks.csv", error=0.0003}'

@@ -30,7 +30,7 @@ def _start_run(
     from fwi_cli.workflow.planning import make_plan
     from fwi_cli.workflow.run import Run, default_folder
 
-    plan = make_plan(load_experiment(config, settings or ()), workers)
+    plan = make_plan(load_experiment(config, settings or (), workers), workers)
     return Run(plan, out or default_folder(config), watcher_for(plan, quiet))
 
 

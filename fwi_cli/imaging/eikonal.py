@@ -4,16 +4,18 @@ The time is factored into the distance from the source and a smooth rest, so a u
 source's singularity does no harm (Fomel and others, 2009). Lengths are in cells.
 """
 
-import heapq
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.compute.jit import Array, inlined, kernel
+from fwi_cli.compute.jit import Array, Pointer, inlined, kernel
+from fwi_cli.compute.simd import pointer
+from fwi_cli.errors import RunError
 
 STRAIGHT = 1.5  # cells around the source, in which rays are taken as straight
+FAR, DONE = -1, -2  # for nodes that have no place in the heap
 
 
 class Front(NamedTuple):
@@ -25,8 +27,16 @@ class Front(NamedTuple):
     weights: NDArray[np.float32]  # [node, 3]
 
 
+class Paths(NamedTuple):
+    """The part of a `Front` that leads to some receivers, packed in its order. `parents` are steps of this."""
+
+    parents: NDArray[np.uint32]
+    weights: NDArray[np.float32]
+    nodes: NDArray[np.uint32]
+
+
 def march(slowness: NDArray[np.float64], source: NDArray[np.float64]) -> Front:
-    """`slowness` [z, x] is in seconds a cell; `source` is (z, x)."""
+    """`slowness` [z, x] is in seconds a cell, and finite; `source` is (z, x), inside the grid."""
     size = slowness.size
     front = Front(
         np.full(slowness.shape, np.inf),
@@ -34,28 +44,53 @@ def march(slowness: NDArray[np.float64], source: NDArray[np.float64]) -> Front:
         np.zeros((size, 2), np.int32),
         np.zeros((size, 3), np.float32),
     )
-    _march(
-        np.ascontiguousarray(slowness).reshape(-1),
-        slowness.shape,
-        (source[0], source[1]),
-        front.times.reshape(-1),
-        *front[1:],
-    )
+    if not (np.isfinite(slowness).all() and np.all((source > -1) & (source < slowness.shape))):
+        raise RunError("travel times need a finite model and a source inside it")
+    work = np.full(2 * size, FAR, np.int32), np.empty(2 * size)
+    _march(np.ascontiguousarray(slowness), (source[0], source[1]), front, *work)
     return front
 
 
 @inlined
-def _upwind(times: Array, done: Array, node: int, step: int, at: int, count: int, along: float, across: float) -> Any:
-    """The earlier finished neighbour on an axis; and a and b, such that the slope from it is a t − b t_neighbour."""
-    best, side = -1, 0
-    for way in (-1, 1):
-        other = node + way * step
-        if 0 <= at + way < count and done[other] and (best < 0 or times[other] < times[best]):
-            best, side = other, way
-    squared = along**2 + across**2
-    if best < 0:  # on a line through the source, the distance still has a slope
-        return 0, abs(along) / squared if abs(along) <= 0.5 else 0.0, 0.0
-    return best, 1 - side * along / squared, math.sqrt(squared / max((along + side) ** 2 + across**2, 1e-30))
+def _upwind(times: Pointer, places: Pointer, node: int, step: int, at: int, count: int) -> tuple[int, int]:
+    """The earlier finished neighbour on an axis, and its side; or the node itself, and 0."""
+    before = at > 0 and places[node - step] == DONE
+    if at + 1 < count and places[node + step] == DONE and not (before and times[node - step] <= times[node + step]):
+        return node + step, 1
+    return (node - step, -1) if before else (node, 0)
+
+
+@inlined
+def _slope_factors(side: int, along: float, distance: float, neighbour_distance: float) -> tuple[float, float]:
+    """a and b, such that the slope from the neighbour is a t − b t_neighbour."""
+    if side == 0:  # on a line through the source, the distance still has a slope
+        return abs(along) / distance**2 if abs(along) <= 0.5 else 0.0, 0.0
+    return 1 - side * along / distance**2, distance / max(neighbour_distance, 1e-15)
+
+
+@inlined
+def _place(heap: Pointer, keys: Pointer, places: Pointer, at: int, node: int, time: float) -> None:
+    """Put a node in the heap at `at`, or nearer the root if it is earlier. heapq cannot move one, and is slower."""
+    while at > 0 and keys[(at - 1) >> 1] > time:
+        heap[at], keys[at] = heap[(at - 1) >> 1], keys[(at - 1) >> 1]
+        places[heap[at]] = at
+        at = (at - 1) >> 1
+    heap[at], keys[at], places[node] = node, time, at
+
+
+@inlined
+def _remove_root(heap: Pointer, keys: Pointer, places: Pointer, left: int) -> None:
+    """`left` nodes remain."""
+    at, root = 0, heap[0]
+    while 2 * at + 1 < left:
+        child = 2 * at + 1 + (keys[2 * at + 2] < keys[2 * at + 1])
+        if child == left:
+            break
+        heap[at], keys[at] = heap[child], keys[child]
+        places[heap[at]] = at
+        at = child
+    _place(heap, keys, places, at, heap[left], keys[left])
+    places[root] = DONE
 
 
 @inlined
@@ -68,65 +103,98 @@ def _solve(slowness: float, a0: float, c0: float, a1: float, c1: float) -> float
 
 
 @kernel
-def _march(
-    slowness: Array, shape: Any, source: Any, times: Array, order: Array, parents: Array, weights: Array
-) -> None:
-    (nz, nx), done = shape, np.zeros(len(times), np.bool_)
-    waiting = [(0.0, 0)]  # so that numba knows its type
-    waiting.pop()
-    for row in range(max(int(source[0]) - 2, 0), min(int(source[0]) + 3, nz)):
-        for column in range(max(int(source[1]) - 2, 0), min(int(source[1]) + 3, nx)):
-            near, distance = row * nx + column, math.sqrt((row - source[0]) ** 2 + (column - source[1]) ** 2)
+def _march(slowness: Array, source: Any, front: Any, integers: Array, reals: Array) -> None:
+    nz, nx = slowness.shape
+    times, order, parents, weights = pointer(front.times, 0), front.order, front.parents, front.weights
+    heap, places, keys, distances = (
+        pointer(integers, 0),
+        pointer(integers, nz * nx),
+        pointer(reals, 0),
+        pointer(reals, nz * nx),
+    )
+    waiting = 0
+    for z in range(nz):
+        for x in range(nx):
+            node = z * nx + x
+            distances[node] = distance = math.sqrt((z - source[0]) ** 2 + (x - source[1]) ** 2)
             if distance <= STRAIGHT:
-                times[near], weights[near, 2] = distance * slowness[near], distance
-                heapq.heappush(waiting, (times[near], near))
-    count = 0
-    while waiting:
-        reached = heapq.heappop(waiting)[1]
-        if done[reached]:
-            continue
-        done[reached], order[count] = True, reached
-        count += 1
-        for dz, dx in ((-1, 0), (1, 0), (0, -1), (0, 1)):
-            z, x, node = reached // nx + dz, reached % nx + dx, reached + dz * nx + dx
-            down, along = z - source[0], x - source[1]
-            if not (0 <= z < nz and 0 <= x < nx) or done[node] or math.sqrt(down**2 + along**2) <= STRAIGHT:
+                times[node], weights[node, 2] = distance * slowness[z, x], distance
+                _place(heap, keys, places, waiting, node, times[node])
+                waiting += 1
+    for count in range(nz * nx):
+        order[count] = reached = heap[0]
+        waiting -= 1
+        _remove_root(heap, keys, places, waiting)
+        row = reached // nx
+        for way in range(4):
+            dz, dx = (way == 1) - (way == 0), (way == 3) - (way == 2)
+            z, x, node = row + dz, reached - row * nx + dx, reached + dz * nx + dx
+            if not (0 <= z < nz and 0 <= x < nx) or places[node] == DONE or distances[node] <= STRAIGHT:
                 continue
-            above, a0, b0 = _upwind(times, done, node, nx, z, nz, down, along)
-            beside, a1, b1 = _upwind(times, done, node, 1, x, nx, along, down)
-            c0, c1 = b0 * times[above] if b0 else 0.0, b1 * times[beside] if b1 else 0.0
-            time = _solve(slowness[node], a0, c0, a1, c1)
+            above, side0 = _upwind(times, places, node, nx, z, nz)
+            beside, side1 = _upwind(times, places, node, 1, x, nx)
+            a0, b0 = _slope_factors(side0, z - source[0], distances[node], distances[above])
+            a1, b1 = _slope_factors(side1, x - source[1], distances[node], distances[beside])
+            c0, c1, here = b0 * times[above] if b0 else 0.0, b1 * times[beside] if b1 else 0.0, slowness[z, x]
+            time = _solve(here, a0, c0, a1, c1)
             if time == np.inf:  # it comes along one axis alone
-                if b0 and (not b1 or (c0 + slowness[node]) * a1 < (c1 + slowness[node]) * a0):
+                if b0 and (not b1 or (c0 + here) * a1 < (c1 + here) * a0):
                     a1 = b1 = c1 = 0.0
                 else:
                     a0 = b0 = c0 = 0.0
-                time = (c0 + c1 + slowness[node]) / (a0 + a1)
+                time = (c0 + c1 + here) / (a0 + a1)
             if time < times[node]:
                 slope0, slope1 = a0 * time - c0, a1 * time - c1
                 scale = 1 / (a0 * slope0 + a1 * slope1)
                 times[node], parents[node, 0], parents[node, 1] = time, above, beside
                 weights[node, 0], weights[node, 1] = scale * slope0 * b0, scale * slope1 * b1
-                weights[node, 2] = scale * slowness[node]
-                heapq.heappush(waiting, (time, node))
+                weights[node, 2] = scale * here
+                if places[node] == FAR:
+                    places[node], waiting = waiting, waiting + 1
+                _place(heap, keys, places, places[node], node, time)
 
 
 @kernel
-def time_change(order: Array, parents: Array, weights: Array, change: Array) -> Array:
-    """[node], for a `change` [node] of slowness."""
-    result = np.zeros(len(change))
-    for node in order:
-        upwind = weights[node, 0] * result[parents[node, 0]] + weights[node, 1] * result[parents[node, 1]]
-        result[node] = upwind + weights[node, 2] * change[node]
+def time_change(parents: Array, weights: Array, nodes: Array, change: Array) -> Array:
+    """The change of time at each of a `Paths`' steps, for a `change` [node] of slowness."""
+    result = np.zeros(len(nodes))
+    for step in range(len(nodes)):
+        upwind = weights[step, 0] * result[parents[step, 0]] + weights[step, 1] * result[parents[step, 1]]
+        result[step] = upwind + weights[step, 2] * change[nodes[step]]
     return result
 
 
 @kernel
-def time_change_transposed(order: Array, parents: Array, weights: Array, by_time: Array) -> Array:
-    """It overwrites `by_time`."""
-    for node in order[::-1]:
-        if by_time[node]:
-            by_time[parents[node, 0]] += weights[node, 0] * by_time[node]
-            by_time[parents[node, 1]] += weights[node, 1] * by_time[node]
-            by_time[node] *= weights[node, 2]
-    return by_time
+def time_change_transposed(parents: Array, weights: Array, nodes: Array, by_time: Array, by_slowness: Array) -> None:
+    """It adds to `by_slowness` [node], and overwrites `by_time` [step]."""
+    for step in range(len(nodes) - 1, -1, -1):
+        by_time[parents[step, 0]] += weights[step, 0] * by_time[step]
+        by_time[parents[step, 1]] += weights[step, 1] * by_time[step]
+        by_slowness[nodes[step]] += weights[step, 2] * by_time[step]
+
+
+@kernel
+def _paths(front: Any, shares: Array, least: float) -> tuple[Array, Array, Array, Array]:
+    for node in front.order[::-1]:
+        if shares[node] > least:
+            for axis in range(2):
+                shares[front.parents[node, axis]] += abs(front.weights[node, axis]) * shares[node]
+    steps, count = np.zeros(len(shares), np.uint32), 1  # step 0 stays zero, and stands for what is dropped
+    parents, weights, nodes = (
+        np.zeros((len(shares) + 1, 2), np.uint32),
+        np.zeros((len(shares) + 1, 3), np.float32),
+        np.zeros(len(shares) + 1, np.uint32),
+    )
+    for node in front.order:
+        if shares[node] > least:
+            for axis in range(2):
+                parents[count, axis], weights[count, axis] = steps[front.parents[node, axis]], front.weights[node, axis]
+            steps[node], nodes[count], weights[count, 2] = count, node, front.weights[node, 2]
+            count += 1
+    return parents[:count].copy(), weights[:count].copy(), nodes[:count].copy(), steps
+
+
+def paths_to(front: Front, shares: NDArray[np.float64], least: float) -> tuple[Paths, NDArray[np.uint32]]:
+    """Through the nodes that pass on more than `least` of `shares` [node], which it overwrites; and each node's step."""
+    *paths, steps = _paths(front, shares, least)
+    return Paths(*paths), steps

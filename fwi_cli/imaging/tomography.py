@@ -1,14 +1,17 @@
 """First-arrival tomography: the smoothest model that fits the picks to their error, by Gauss-Newton steps."""
 
+import functools
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage, sparse, special
+from scipy import ndimage, sparse, special
 from scipy.sparse.linalg import LinearOperator, lsqr
 
+from fwi_cli.compute.workers import Workers
 from fwi_cli.earth.grid import Field, Grid
 from fwi_cli.earth.resample import multilinear
 from fwi_cli.imaging import eikonal
@@ -17,7 +20,9 @@ from fwi_cli.survey.picking import Picks
 MOST_NODES = 40_000  # a finer grid is coarsened
 SKIN, AIR = 1.5, 30.0  # cells above the ground that count as rock, so that stations lie in it; slowness above, over its
 COOLING, LINEAR_STEPS, MOST_RAYS = 0.45, 40, 600
-FRONT_BYTES_A_NODE = 32
+FINEST_MODE = 10.0  # radians in a correlation length; finer modes would have under 1% of the weight
+LEAST_SHARE = 1e-3  # of a pick's sensitivity: nodes with less are left out of the derivative
+FRONT_BYTES_A_NODE = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +31,7 @@ class Tomogram:
     vp: Field  # on the user's grid
     times: NDArray[np.float64]  # [pick], s
     coverage: Field  # the length (m) of all rays in each square metre
-    rays: NDArray[np.float64]  # [point, ray, (z, x)] of some picks, m
+    rays: Callable[[], NDArray[np.float64]]  # traces [point, ray, (z, x)] of some picks, m
 
     @property
     def rms(self) -> float:
@@ -35,49 +40,59 @@ class Tomogram:
 
 
 def working_grid(grid: Grid) -> Grid:
+    """For travel times. It covers `grid`, with at most about MOST_NODES."""
     factor = math.ceil(math.sqrt(math.prod(grid.shape) / MOST_NODES))
     shape = tuple(math.ceil((count - 1) / factor) + 1 for count in grid.shape)
     ground = grid.ground_at(grid.x[0] + factor * grid.spacing * np.arange(shape[1]))
     return Grid(factor * grid.spacing, shape, grid.origin, tuple(ground.tolist()))
 
 
+def cell_lengths(grid: Grid) -> Field:
+    """What makes seconds a cell of slowness. It keeps waves out of the air."""
+    highest = ndimage.minimum_filter1d(grid.ground, 3)
+    return grid.spacing * np.where(grid.depths < highest - SKIN * grid.spacing, AIR, 1.0)
+
+
 class TravelTimes:
     """The picks' times in a slowness [z, x] (s/m) on `grid`, and their derivative there."""
 
-    def __init__(self, grid: Grid, picks: Picks) -> None:
-        self._grid, geometry = grid, picks.geometry
-        self._sources = grid.in_cells(geometry.sources)
-        highest = ndimage.minimum_filter1d(grid.ground, 3)
-        self._scale = grid.spacing * np.where(grid.depths < highest - SKIN * grid.spacing, AIR, 1.0)
-        self._readings, self._traces = [], [geometry.traces_of(shot) for shot in range(geometry.shots)]
-        for source, traces in zip(self._sources, self._traces, strict=True):
-            # Time over distance is smooth where time is not, so that is what is interpolated.
-            weights = sparse.coo_array(multilinear(grid, geometry.receivers[traces]))
-            distances = np.hypot(*(np.stack(np.divmod(weights.col, grid.shape[1])) - source[:, None]))
-            weights.data *= geometry.offsets[traces][weights.row] / grid.spacing / np.maximum(distances, 1e-9)
-            self._readings.append(weights.tocsr())
-        self._transposes = [reading.T.tocsr() for reading in self._readings]
-        self.fronts: list[eikonal.Front] = []
+    def __init__(self, grid: Grid, picks: Picks, workers: Workers, least_share: float = LEAST_SHARE) -> None:
+        self._grid, self._workers, self._least_share, geometry = grid, workers, least_share, picks.geometry
+        self._sources, self._scale = grid.in_cells(geometry.sources), cell_lengths(grid)
+        self._traces = [geometry.traces_of(shot) for shot in range(geometry.shots)]
+        # Time over distance is smooth where time is not, so that is what is interpolated.
+        corners = sparse.coo_array(multilinear(grid, geometry.receivers))
+        self._corners = corners.col.reshape(-1, 4)
+        sources = self._sources[geometry.shot_of_trace].T[..., None]
+        distances = np.maximum(np.hypot(*(np.divmod(self._corners, grid.shape[1]) - sources)), 1e-9)
+        self._weights = corners.data.reshape(-1, 4) * geometry.offsets[:, None] / grid.spacing / distances
+        self._paths: Sequence[tuple[eikonal.Paths, NDArray[np.uint32]]] = ()  # with the steps of the corners
+
+    def _read(self, values: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
+        return np.einsum("pc,pc->p", np.concatenate(values), self._weights)
 
     def __call__(self, slowness: Field) -> NDArray[np.float64]:
-        self.fronts = [eikonal.march(self._scale * slowness, source) for source in self._sources]
-        return np.concatenate(
-            [each @ front.times.ravel() for each, front in zip(self._readings, self.fronts, strict=True)]
-        )
+        scaled = self._scale * slowness
+
+        def one_shot(shot: int) -> tuple[NDArray[np.float64], Any]:
+            front, corners = eikonal.march(scaled, self._sources[shot]), self._corners[self._traces[shot]]
+            shares = np.bincount(corners.ravel(), self._weights[self._traces[shot]].ravel(), scaled.size)
+            paths, steps = eikonal.paths_to(front, shares, self._least_share)
+            return front.times.ravel()[corners], (paths, steps[corners])
+
+        times, self._paths = zip(*self._workers.map(one_shot, range(len(self._sources))), strict=True)
+        return self._read(times)
 
     def change(self, slowness: Field) -> NDArray[np.float64]:
         scaled = (self._scale * slowness).ravel()
-        return np.concatenate(
-            [
-                each @ eikonal.time_change(*front[1:], scaled)
-                for each, front in zip(self._readings, self.fronts, strict=True)
-            ]
-        )
+        return self._read([eikonal.time_change(*paths, scaled)[steps] for paths, steps in self._paths])
 
     def change_transposed(self, by_time: NDArray[np.float64]) -> Field:
-        parts = zip(self._transposes, self.fronts, self._traces, strict=True)
-        total = sum(eikonal.time_change_transposed(*front[1:], each @ by_time[traces]) for each, front, traces in parts)
-        return self._scale * np.reshape(total, self._grid.shape)
+        total, spread = np.zeros(self._scale.size), self._weights * by_time[:, None]
+        for (paths, steps), traces in zip(self._paths, self._traces, strict=True):
+            by_step = np.bincount(steps.ravel(), spread[traces].ravel(), len(paths.nodes))
+            eikonal.time_change_transposed(*paths, by_step, total)
+        return self._scale * total.reshape(self._grid.shape)
 
 
 def _best_gradient(grid: Grid, picks: Picks) -> Field:
@@ -85,13 +100,34 @@ def _best_gradient(grid: Grid, picks: Picks) -> Field:
     offsets, apparent = picks.geometry.offsets, picks.geometry.offsets / picks.times
     tops = np.geomspace(np.quantile(apparent, 0.01) / 3, np.quantile(apparent, 0.9), 60)[:, None, None]
     gradients = np.geomspace(0.01, 100, 60)[:, None] * np.median(apparent) / offsets.max()
-    some = slice(None, None, max(len(offsets) // 1000, 1))
+    some = slice(None, None, max(len(offsets) // 200, 1))
     errors = np.abs(2 / gradients * np.arcsinh(gradients * offsets[some] / (2 * tops)) - picks.times[some]).sum(axis=2)
     i, j = np.unravel_index(errors.argmin(), errors.shape)
     top, gradient = float(tops[i, 0, 0]), float(gradients[j, 0])
-    return np.minimum(
-        top + gradient * np.maximum(grid.depths - grid.ground, 0), math.hypot(top, gradient * offsets.max() / 2)
-    )
+    most = math.hypot(top, gradient * offsets.max() / 2)
+    return np.minimum(top + gradient * np.maximum(grid.depths - grid.ground, 0), most)
+
+
+class _SmoothFields:
+    """Sums of a grid's cosines, whose amplitudes fall so that they are correlated over `lengths` (z, x) (m)."""
+
+    def __init__(self, grid: Grid, lengths: tuple[float, float]) -> None:
+        bases, squares = [], []
+        for count, length in zip(grid.shape, lengths, strict=True):
+            wavenumbers = np.pi * np.arange(count) / count
+            wavenumbers = wavenumbers[wavenumbers * length <= FINEST_MODE * grid.spacing]
+            bases.append(
+                np.cos(np.outer(np.arange(count) + 0.5, wavenumbers)) * np.sqrt((1 + (wavenumbers > 0)) / count)
+            )
+            squares.append((wavenumbers * length / grid.spacing) ** 2)
+        (self._down, self._along), self._amplitudes = bases, 1 / (1 + np.add.outer(*squares))
+        self.size = self._amplitudes.size
+
+    def __call__(self, modes: Any) -> Field:
+        return self._down @ ((self._amplitudes * modes.reshape(self._amplitudes.shape)) @ self._along.T)
+
+    def transposed(self, field: Field) -> NDArray[np.float64]:
+        return (self._amplitudes * (self._down.T @ field @ self._along)).ravel()
 
 
 def invert_picks(
@@ -101,40 +137,33 @@ def invert_picks(
     limits: tuple[float, float] | None,
     lengths: tuple[float, float],
     iterations: int,
+    workers: Workers,
 ) -> Tomogram:
     """`errors` are the picks' (s). Velocity keeps within `limits` (m/s), correlated over `lengths` (z, x) (m)."""
     grid = working_grid(user_grid)
-    travel, start = TravelTimes(grid, picks), _best_gradient(grid, picks)
+    travel, start, smooth = TravelTimes(grid, picks, workers), _best_gradient(grid, picks), _SmoothFields(grid, lengths)
     low, high = np.log(limits or (0.5 * start.min(), 1.8 * start.max()))
     background = special.logit(np.clip((np.log(start) - low) / (high - low), 0.05, 0.95))
-    squares = [
-        (np.pi * length / grid.spacing * np.arange(n) / n) ** 2 for length, n in zip(lengths, grid.shape, strict=True)
-    ]
-    spectrum = 1 / (1 + np.add.outer(*squares))
 
     def slowness_of(modes: Any) -> tuple[Field, Field]:
         """And its derivative by the smooth field that the `modes` make."""
-        share = special.expit(background + fft.idctn(spectrum * modes.reshape(grid.shape), norm="ortho"))
+        share = special.expit(background + smooth(modes))
         slowness = np.exp(-low - (high - low) * share)
-        return slowness, -(high - low) * share * (1 - share) * slowness
+        return grid.continued(slowness), -(high - low) * share * (1 - share) * slowness
 
     def jacobian(slope: Field) -> LinearOperator:
         def apply(modes: Any) -> Any:
-            return (
-                travel.change(grid.continued(slope * fft.idctn(spectrum * modes.reshape(grid.shape), norm="ortho")))
-                / errors
-            )
+            return travel.change(grid.continued(slope * smooth(modes))) / errors
 
         def transposed(by_time: Any) -> Any:
-            by_field = slope * grid.continued_transposed(travel.change_transposed(by_time / errors))
-            return (spectrum * fft.dctn(by_field, norm="ortho")).ravel()
+            return smooth.transposed(slope * grid.continued_transposed(travel.change_transposed(by_time / errors)))
 
-        return LinearOperator((len(picks.times), spectrum.size), apply, transposed, dtype=float)
+        return LinearOperator((len(picks.times), smooth.size), apply, transposed, dtype=float)
 
     def residuals(modes: Any) -> NDArray[np.float64]:
-        return (picks.times - travel(grid.continued(slowness_of(modes)[0]))) / errors
+        return (picks.times - travel(slowness_of(modes)[0])) / errors
 
-    modes, weight = np.zeros(spectrum.size), 0.0
+    modes, weight = np.zeros(smooth.size), 0.0
     left = residuals(modes)
     for _ in range(iterations):
         if np.mean(left**2) <= 1:
@@ -148,21 +177,22 @@ def invert_picks(
             if trial @ trial + weight**2 * moved @ moved < left @ left + weight**2 * modes @ modes:
                 break
         modes, left, weight = moved, trial, weight if share >= 0.25 else 2 * weight / COOLING
-    ratio = user_grid.spacing / grid.spacing
+    ratio, slowness = user_grid.spacing / grid.spacing, slowness_of(modes)[0]
 
     def on_user_grid(field: Field) -> Field:
         return ndimage.affine_transform(grid.continued(field), [ratio] * 2, 0, user_grid.shape, order=1, mode="nearest")
 
     coverage = grid.continued_transposed(travel.change_transposed(np.ones(len(left)))) / grid.spacing**2
-    vp = user_grid.continued(1 / on_user_grid(slowness_of(modes)[0]))
-    return Tomogram(picks, vp, picks.times - left * errors, on_user_grid(coverage), _rays(grid, picks, travel.fronts))
+    vp, rays = user_grid.continued(1 / on_user_grid(slowness)), functools.partial(_rays, grid, picks, slowness)
+    return Tomogram(picks, vp, picks.times - left * errors, on_user_grid(coverage), rays)
 
 
-def _rays(grid: Grid, picks: Picks, fronts: list[eikonal.Front]) -> NDArray[np.float64]:
+def _rays(grid: Grid, picks: Picks, slowness: Field) -> NDArray[np.float64]:
     """Down the slope of the times, from the receivers."""
     geometry = picks.geometry.chosen(slice(None, None, -(-len(picks.times) // MOST_RAYS)))
     shots = picks.geometry.shot_of_trace[geometry.whole_numbers]
-    slopes = np.stack([np.gradient(fronts[shot].times) for shot in np.unique(shots)], axis=1)
+    fronts = (eikonal.march(cell_lengths(grid) * slowness, source) for source in grid.in_cells(geometry.sources))
+    slopes = np.stack([np.gradient(front.times) for front in fronts], axis=1)
     points, sources = [grid.in_cells(geometry.receivers)], grid.in_cells(picks.geometry.sources[shots])
     for _ in range(3 * sum(grid.shape)):
         at = np.vstack([geometry.shot_of_trace, points[-1].T])

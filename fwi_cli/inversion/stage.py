@@ -53,6 +53,13 @@ class Objective:
         self.stage, self.solver, self.misfit, self._initial = stage, solver, misfit, initial
         self.grid = grid
         self._links = {name: regularisation.links(grid.sky | (initial[name] == 0)) for name in stage.bounds}
+        # Plain total variation would flatten the start's trends wherever the data are blind. Less its tangent at the
+        # start (a Bregman distance), it is least there. With an edge contrast it is not convex, and has no such form.
+        self._tangents = {
+            name: regularisation.total_variation(np.log(nonzero(initial[name])), links, None)
+            for name, links in self._links.items()
+            if stage.total_variation and not stage.edge_contrast
+        }
         self.trial: tuple[Objective, NDArray[np.bool_]] | None = None  # the same on a few shots, and their traces
         self.frequency = frequency  # the stage's highest, Hz
 
@@ -89,6 +96,10 @@ class Objective:
                 yield name, stage.tikhonov * value, stage.tikhonov * gradient
             if stage.total_variation:
                 value, gradient = regularisation.total_variation(np.log(field), links, stage.edge_contrast)
+                if name in self._tangents:
+                    at_start, slope = self._tangents[name]
+                    value -= at_start + float(np.vdot(slope, np.log(field / nonzero(self._initial[name]))))
+                    gradient -= slope
                 yield name, stage.total_variation * value, stage.total_variation * gradient
 
     def complete(self, model: Mapping[str, object]) -> Model:

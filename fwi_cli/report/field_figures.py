@@ -54,7 +54,7 @@ def tomography(grid: Grid, tomogram: Tomogram) -> Figure:
     fit.set_title(f"Picks (dots) and modelled times: {1000 * tomogram.rms:.3g} ms RMS", loc="left", fontsize=10)
     fit.set(ylabel="Time (ms)", ylim=(0, None))
     image = canvas.draw_section(model, grid, tomogram.vp, "Tomogram and rays", cmap="viridis")
-    model.plot(tomogram.rays[..., 1], tomogram.rays[..., 0], color="white", linewidth=0.25, alpha=0.6)
+    model.plot(*np.moveaxis(tomogram.rays(), -1, 0)[::-1], color="white", linewidth=0.25, alpha=0.6)
     figure.colorbar(image, ax=model, label="vp (m/s)", aspect=12, pad=0.015)
     _draw_strength(figure, coverage, grid, tomogram.coverage, "Coverage", "Ray length (m/m²)")
     for ax in (model, coverage):

@@ -1,10 +1,11 @@
 """First arrivals, from a file or the picker; and the starting model that tomography makes of them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from fwi_cli.compute.workers import single_threaded_blas
+from fwi_cli.compute.workers import Workers, single_threaded_blas
 from fwi_cli.config.earth import Tomography
 from fwi_cli.config.schema import Config
 from fwi_cli.earth.grid import Grid
@@ -62,18 +63,17 @@ def picked(observed: Records | None) -> Picks:
     times = first_arrivals(observed)
     if not (found := times > 0).any():
         raise InputError("the picker finds no first arrivals in the records\n  Give a file of picks.")
-    geometry = observed.geometry.chosen(found)
-    return Picks(Geometry(geometry.sources, geometry.receivers, geometry.shot_of_trace), times[found])
+    return Picks(observed.geometry.chosen(found), times[found])
 
 
-def run_tomography(spec: Tomography, picks: Picks, grid: Grid, budget: Budget) -> tomography.Tomogram:
+def run_tomography(spec: Tomography, picks: Picks, grid: Grid, budget: Budget, workers: Workers) -> tomography.Tomogram:
     if grid.ndim == 3:
         raise InputError("tomography is for 2D lines")
     geometry = picks.geometry.chosen(apart := picks.geometry.offsets > 0)
     if geometry.traces < FEWEST_PICKS:
         raise InputError(f"tomography needs at least {FEWEST_PICKS} picks, and has {geometry.traces}")
     picks = Picks(
-        Geometry(geometry.sources, geometry.receivers, geometry.shot_of_trace),
+        replace(geometry, components=None, numbers=None),
         picks.times[apart],
         None if picks.errors is None else picks.errors[apart],
     )
@@ -83,7 +83,7 @@ def run_tomography(spec: Tomography, picks: Picks, grid: Grid, budget: Budget) -
     longest, limits = float(geometry.offsets.max()), (spec.bounds[0], spec.bounds[1]) if spec.bounds else None
     lengths = (spec.lengths.z, spec.lengths.x) if spec.lengths else (longest / 40, longest / 12)
     with single_threaded_blas():
-        tomogram = tomography.invert_picks(grid, picks, errors, limits, lengths, spec.iterations)
+        tomogram = tomography.invert_picks(grid, picks, errors, limits, lengths, spec.iterations, workers)
     if np.mean(((tomogram.times - picks.times) / errors) ** 2) > 9:
         warn(
             f"tomography fits the picks to {1000 * tomogram.rms:.3g} ms, over three times their error; "

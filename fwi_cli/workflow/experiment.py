@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.compute.workers import Workers
 from fwi_cli.config import parser
 from fwi_cli.config.earth import Tomography
 from fwi_cli.config.schema import Config
@@ -117,11 +118,11 @@ class Experiment:
         return places, z
 
 
-def load_experiment(path: Path, settings: Sequence[str] = ()) -> Experiment:
+def load_experiment(path: Path, settings: Sequence[str] = (), workers: int | None = None) -> Experiment:
     with concerning(path):
         config = parser.parse(read_text(path), settings)
         try:
-            experiment = _build(path, config)
+            experiment = _build(path, config, Workers(workers))
         except InputError as error:
             missing = config.files_from and " does not exist\n" in str(error)
             raise InputError(f"{error}\n  {config.files_from}" if missing else str(error)) from None
@@ -129,7 +130,7 @@ def load_experiment(path: Path, settings: Sequence[str] = ()) -> Experiment:
     return experiment
 
 
-def _build(path: Path, config: Config) -> Experiment:
+def _build(path: Path, config: Config, workers: Workers) -> Experiment:
     folder, budget, tomograms = path.parent, Budget(config.numerics), list[Tomogram]()
 
     @functools.cache
@@ -143,7 +144,7 @@ def _build(path: Path, config: Config) -> Experiment:
             if found := observations(grid):
                 stations.build_geometry(config, grid, budget, found.records)  # for its checks
             picks = arrivals.picked(found.records if found else None)
-        tomograms.append(arrivals.run_tomography(spec, picks, grid, budget))
+        tomograms.append(arrivals.run_tomography(spec, picks, grid, budget, workers))
         return tomograms[0].vp
 
     grid, true, initial = build_models(config, folder, budget, from_data)
