@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fwi_cli.cli import check, compare, convert, forward, init, invert, logs, model, spectrum
+from fwi_cli.cli import check, compare, convert, forward, init, invert, logs, migrate, model, spectrum
 from fwi_cli.errors import InputError, RunError
 from fwi_cli.version import __version__
 
@@ -62,6 +62,7 @@ for _command in (
     invert.invert,
     logs.logs,
     spectrum.spectrum,
+    migrate.migrate,
     compare.compare,
     convert.convert,
 ):

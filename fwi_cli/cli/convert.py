@@ -3,30 +3,27 @@
 import math
 import re
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, get_args
 
 import typer
 
+from fwi_cli.cli.options import option
 from fwi_cli.errors import InputError
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
 
 
 def convert(
     source: Annotated[Path, typer.Argument(metavar="IN", help="Traces or a model, in any format that fwi reads.")],
     target: Annotated[Path, typer.Argument(metavar="OUT", help="Ends in .h5, .sgy, .segy, .su, .npy, .bin or .raw.")],
-    sample_format: Annotated[str | None, _option("NAME", "Overrule a SEG-Y header: ibm, float32, int16, ...")] = None,
-    interval: Annotated[float | None, _option("SECONDS", "Overrule the traces' sample interval.")] = None,
-    parameter: Annotated[str | None, _option("NAME", "What a model is: vp (the default), vs, rho or q.")] = None,
-    key: Annotated[str | None, _option("NAME", "Which of a file's arrays, such as initial/vp.")] = None,
-    units: Annotated[str | None, _option("UNITS", "A model's, such as km/s. It is written in SI units.")] = None,
-    axes: Annotated[str | None, _option("ORDER", "A model file's, slowest first: zx, xz, zyx or xyz.")] = None,
-    shape: Annotated[str | None, _option("NZ,NX", "A raw model's.")] = None,
-    dtype: Annotated[str | None, _option("TYPE", "A raw model's: float32 (the default), float64, ...")] = None,
-    byte_order: Annotated[str | None, _option("ORDER", "A raw model's: little (the default) or big.")] = None,
-    spacing: Annotated[float | None, _option("METRES", "A model's, for .h5, SEG-Y and SU.")] = None,
+    sample_format: Annotated[str | None, option("NAME", "Overrule a SEG-Y header: ibm, float32, int16, ...")] = None,
+    interval: Annotated[float | None, option("SECONDS", "Overrule the traces' sample interval.")] = None,
+    parameter: Annotated[str | None, option("NAME", "What a model is: vp (the default), vs, rho or q.")] = None,
+    key: Annotated[str | None, option("NAME", "Which of a file's arrays, such as initial/vp.")] = None,
+    units: Annotated[str | None, option("UNITS", "A model's, such as km/s. It is written in SI units.")] = None,
+    axes: Annotated[str | None, option("ORDER", "A model file's, slowest first: zx, xz, zyx or xyz.")] = None,
+    shape: Annotated[str | None, option("NZ,NX", "A raw model's.")] = None,
+    dtype: Annotated[str | None, option("TYPE", "A raw model's: float32 (the default), float64, ...")] = None,
+    byte_order: Annotated[str | None, option("ORDER", "A raw model's: little (the default) or big.")] = None,
+    spacing: Annotated[float | None, option("METRES", "A model's, for .h5, SEG-Y and SU.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace OUT if it exists.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")] = False,
 ) -> None:

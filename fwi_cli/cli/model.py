@@ -11,12 +11,10 @@ if TYPE_CHECKING:
 @on_experiment
 def model(run: "Run") -> None:
     """Build the true and the starting model, and draw them with the survey."""
-    from fwi_cli.workflow import modelling
+    from fwi_cli.workflow import modelling, start_reports
 
     with run.writing():
         modelling.build_model(run)
-    if tomogram := run.plan.experiment.tomogram:
-        run.watcher.say(
-            f"Tomography fits {len(tomogram.times):,} picks to {1000 * tomogram.rms:.3g} ms RMS; see picks.csv"
-        )
+    for line in start_reports.describe(run.plan.experiment):
+        run.watcher.say(line)
     run.watcher.say(f"Wrote model.h5 and figures/ in {run.folder}")

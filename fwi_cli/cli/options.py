@@ -11,6 +11,10 @@ import typer
 from fwi_cli.errors import InputError, concerning
 
 
+def option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
 def _start_run(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment's TOML file.")],
     out: Annotated[
@@ -26,12 +30,14 @@ def _start_run(
     if scheduler is not None:
         raise InputError("--scheduler: clusters are not available in this version\n  Remove it.")
     from fwi_cli.cli.progress import watcher_for
-    from fwi_cli.workflow.experiment import load_experiment
+    from fwi_cli.compute.workers import Workers
     from fwi_cli.workflow.planning import make_plan
     from fwi_cli.workflow.run import Run, default_folder
+    from fwi_cli.workflow.starts import load_experiment
 
-    plan = make_plan(load_experiment(config, settings or (), workers), workers)
-    return Run(plan, out or default_folder(config), watcher_for(plan, quiet))
+    folder, team = out or default_folder(config), Workers(workers)
+    plan = make_plan(load_experiment(config, settings or (), team, folder / "model.h5", id if quiet else print), team)
+    return Run(plan, folder, watcher_for(plan, quiet))
 
 
 def on_experiment(command: Callable[..., None]) -> Callable[..., None]:

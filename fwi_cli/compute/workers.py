@@ -88,6 +88,14 @@ class Workers:
             with self._changed:
                 self._jobs.remove(job)
 
+    def spread(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """`map` for a solver's shots or frequencies. These may run on other machines, so they only return values."""
+        return self.map(function, items)
+
+    def total(self, function: Callable[[Item], tuple[Any, ...]], items: Iterable[Item]) -> list[Any]:
+        """`sum_each` of `spread`."""
+        return sum_each(self.map(function, items))
+
     def run(self, function: Callable[[Item], object], items: Iterable[Item]) -> None:
         """`map` for functions that work in place."""
         deque(self.map(function, items), maxlen=0)

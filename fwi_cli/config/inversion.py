@@ -44,7 +44,9 @@ else:
 class StageSettings(Table):
     """The keys that a stage may override. None leaves the choice to [inversion], and then to the program."""
 
-    optimizer: Literal["lbfgs", "nlcg", "steepest"] | None = None
+    optimizer: Literal["lbfgs", "nlcg", "steepest", "gauss_newton", "newton"] | None = None
+    inner_iterations: Count | None = None
+    hessian_damping: NonNegative | None = None
     misfit: Literal["l2", "huber", "correlation", "phase", "envelope", "transport"] | None = None
     parameters: Annotated[list[Literal["vp", "vs", "rho", "q"]], Field(min_length=1)] | None = None
     iterations: Count | None = None
@@ -52,6 +54,7 @@ class StageSettings(Table):
     fixed_above: Number | None = None
     offset_power: Annotated[float, Field(ge=0, le=4)] | None = None
     illumination: Annotated[float, Field(ge=0, le=4)] | None = None
+    illumination_damping: Positive | None = None
     smoothing: Smoothing | None = None
     wavenumber_limit: Smoothing | None = None
     damping: NonNegative | None = None

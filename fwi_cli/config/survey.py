@@ -91,6 +91,19 @@ class SineCubedTable(Table):
     amplitude: Positive = 1.0
 
 
+class BroadbandTable(Table):
+    kind: Literal["broadband"]
+    band: Annotated[list[Positive], Field(min_length=2, max_length=2)]
+    poles: Annotated[list[Annotated[int, Field(ge=4, le=24)]], Field(min_length=2, max_length=2)] = Field([4, 8])
+    delay: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _is_broad(self) -> Self:
+        if not 1.5 <= self.band[1] / self.band[0] <= 300:
+            raise ValueError("band must be [low, high], with high from 1.5 to 300 times low")
+        return self
+
+
 class WaveletFile(Table):
     file: str
     interval: Positive | None = None
@@ -98,13 +111,14 @@ class WaveletFile(Table):
 
 if TYPE_CHECKING:
     Spreads = Receivers | list[Receivers]
-    WaveletTable = RickerTable | KuepperTable | SineCubedTable | WaveletFile
+    WaveletTable = RickerTable | KuepperTable | SineCubedTable | BroadbandTable | WaveletFile
 else:
     WaveletTable = forms(
-        '{ file = "..." }, or a table whose kind is "ricker", "kuepper" or "sin3"',
+        '{ file = "..." }, or a table whose kind is "ricker", "kuepper", "sin3" or "broadband"',
         ricker=RickerTable,
         kuepper=KuepperTable,
         sin3=SineCubedTable,
+        broadband=BroadbandTable,
         file=WaveletFile,
     )
     Spreads = forms("a table, or a list with a table for each shot", table=Receivers, list=list[Receivers])

@@ -9,13 +9,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from fwi_cli.compute.jit import Array, Pointer, inlined, kernel
 from fwi_cli.compute.simd import pointer
+from fwi_cli.earth.grid import Field, Grid
 from fwi_cli.errors import RunError
 
 STRAIGHT = 1.5  # cells around the source, in which rays are taken as straight
+MOST_NODES = 40_000  # a finer grid is coarsened
+SKIN, AIR = 1.5, 30.0  # cells above the ground that count as rock, so that stations lie in it; slowness above, over its
 FAR, DONE = -1, -2  # for nodes that have no place in the heap
+
+
+def working_grid(grid: Grid) -> Grid:
+    """For travel times. It covers `grid`, with at most about MOST_NODES."""
+    factor = math.ceil(math.sqrt(math.prod(grid.shape) / MOST_NODES))
+    shape = tuple(math.ceil((count - 1) / factor) + 1 for count in grid.shape)
+    ground = grid.ground_at(grid.x[0] + factor * grid.spacing * np.arange(shape[1]))
+    return Grid(factor * grid.spacing, shape, grid.origin, tuple(ground.tolist()))
+
+
+def cell_lengths(grid: Grid) -> Field:
+    """What makes seconds a cell of slowness. It keeps waves out of the air."""
+    highest = ndimage.minimum_filter1d(grid.ground, 3)
+    return grid.spacing * np.where(grid.depths < highest - SKIN * grid.spacing, AIR, 1.0)
 
 
 class Front(NamedTuple):
@@ -194,7 +212,7 @@ def _paths(front: Any, shares: Array, least: float) -> tuple[Array, Array, Array
     return parents[:count].copy(), weights[:count].copy(), nodes[:count].copy(), steps
 
 
-def paths_to(front: Front, shares: NDArray[np.float64], least: float) -> tuple[Paths, NDArray[np.uint32]]:
-    """Through the nodes that pass on more than `least` of `shares` [node], which it overwrites; and each node's step."""
+def paths_to(front: Front, shares: Array, least: float) -> tuple[Paths, NDArray[np.uint32]]:
+    """Through the nodes that pass on over `least` of `shares` [node], which it overwrites; and each node's step."""
     *paths, steps = _paths(front, shares, least)
     return Paths(*paths), steps

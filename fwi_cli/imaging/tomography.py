@@ -17,8 +17,6 @@ from fwi_cli.earth.resample import multilinear
 from fwi_cli.imaging import eikonal
 from fwi_cli.survey.picking import Picks
 
-MOST_NODES = 40_000  # a finer grid is coarsened
-SKIN, AIR = 1.5, 30.0  # cells above the ground that count as rock, so that stations lie in it; slowness above, over its
 COOLING, LINEAR_STEPS, MOST_RAYS = 0.45, 40, 600
 FINEST_MODE = 10.0  # radians in a correlation length; finer modes would have under 1% of the weight
 LEAST_SHARE = 1e-3  # of a pick's sensitivity: nodes with less are left out of the derivative
@@ -39,26 +37,12 @@ class Tomogram:
         return float(np.sqrt(np.mean((self.times - self.picks.times) ** 2)))
 
 
-def working_grid(grid: Grid) -> Grid:
-    """For travel times. It covers `grid`, with at most about MOST_NODES."""
-    factor = math.ceil(math.sqrt(math.prod(grid.shape) / MOST_NODES))
-    shape = tuple(math.ceil((count - 1) / factor) + 1 for count in grid.shape)
-    ground = grid.ground_at(grid.x[0] + factor * grid.spacing * np.arange(shape[1]))
-    return Grid(factor * grid.spacing, shape, grid.origin, tuple(ground.tolist()))
-
-
-def cell_lengths(grid: Grid) -> Field:
-    """What makes seconds a cell of slowness. It keeps waves out of the air."""
-    highest = ndimage.minimum_filter1d(grid.ground, 3)
-    return grid.spacing * np.where(grid.depths < highest - SKIN * grid.spacing, AIR, 1.0)
-
-
 class TravelTimes:
     """The picks' times in a slowness [z, x] (s/m) on `grid`, and their derivative there."""
 
     def __init__(self, grid: Grid, picks: Picks, workers: Workers, least_share: float = LEAST_SHARE) -> None:
         self._grid, self._workers, self._least_share, geometry = grid, workers, least_share, picks.geometry
-        self._sources, self._scale = grid.in_cells(geometry.sources), cell_lengths(grid)
+        self._sources, self._scale = grid.in_cells(geometry.sources), eikonal.cell_lengths(grid)
         self._traces = [geometry.traces_of(shot) for shot in range(geometry.shots)]
         # Time over distance is smooth where time is not, so that is what is interpolated.
         corners = sparse.coo_array(multilinear(grid, geometry.receivers))
@@ -140,7 +124,7 @@ def invert_picks(
     workers: Workers,
 ) -> Tomogram:
     """`errors` are the picks' (s). Velocity keeps within `limits` (m/s), correlated over `lengths` (z, x) (m)."""
-    grid = working_grid(user_grid)
+    grid = eikonal.working_grid(user_grid)
     travel, start, smooth = TravelTimes(grid, picks, workers), _best_gradient(grid, picks), _SmoothFields(grid, lengths)
     low, high = np.log(limits or (0.5 * start.min(), 1.8 * start.max()))
     background = special.logit(np.clip((np.log(start) - low) / (high - low), 0.05, 0.95))
@@ -191,7 +175,9 @@ def _rays(grid: Grid, picks: Picks, slowness: Field) -> NDArray[np.float64]:
     """Down the slope of the times, from the receivers."""
     geometry = picks.geometry.chosen(slice(None, None, -(-len(picks.times) // MOST_RAYS)))
     shots = picks.geometry.shot_of_trace[geometry.whole_numbers]
-    fronts = (eikonal.march(cell_lengths(grid) * slowness, source) for source in grid.in_cells(geometry.sources))
+    fronts = (
+        eikonal.march(eikonal.cell_lengths(grid) * slowness, source) for source in grid.in_cells(geometry.sources)
+    )
     slopes = np.stack([np.gradient(front.times) for front in fronts], axis=1)
     points, sources = [grid.in_cells(geometry.receivers)], grid.in_cells(picks.geometry.sources[shots])
     for _ in range(3 * sum(grid.shape)):

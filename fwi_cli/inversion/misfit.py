@@ -17,6 +17,7 @@ from fwi_cli.survey.stored import chunks
 
 NEAR_FIELD_CELLS = 3  # closer to its source, a trace depends on the grid
 DEAD = 1e-14  # of the strongest trace's energy
+BEND_CHANGE = 1e-6  # of the data
 WHOLE: Block = (slice(None), slice(None))
 
 
@@ -31,7 +32,7 @@ class Comparison:
     """How the two data sets are compared."""
 
     norm: str = "l2"
-    by_time: Any = 1.0  # weights of records
+    by_sample: Any = 1.0  # weights of the times, or of the frequencies
     filters: Filters = field(default_factory=Filters)
     mutes: NDArray[np.float64] | None = None  # [trace, (from, to)]: the times (s) that are kept
     period: float = 1.0  # the shortest (s); it is the length of the mutes' ramps
@@ -43,10 +44,10 @@ class DataMisfit:
     """A `protocol.Misfit`. `weights` are by trace. Each frequency is scaled by its own energy, so none dominates."""
 
     def __init__(self, observed: Records, weights: NDArray[np.float64], comparison: Comparison) -> None:
-        self.observed, self.comparison = observed, comparison
+        self.observed, self.weights, self.comparison = observed, weights, comparison
         self.by_trace = np.ones(len(weights))
         if isinstance(observed, Traces):
-            self._by_sample = end_taper(observed.times) * comparison.by_time
+            self._by_sample = end_taper(observed.times) * comparison.by_sample
         else:
             self._by_sample = np.ones(len(observed.frequencies))
         energies = self._energies(1)
@@ -66,7 +67,7 @@ class DataMisfit:
         if isinstance(observed, Traces):
             self._by_sample /= np.sqrt(energy.sum())
         else:
-            self._sample_shares = np.abs(comparison.filters.response(observed.frequencies)) ** 2
+            self._sample_shares = np.abs(comparison.filters.response(observed.frequencies) * comparison.by_sample) ** 2
             if not self._sample_shares.any():
                 raise InputError("processing.notch: it removes all of a stage's frequencies")
             self._sample_shares /= self._sample_shares.sum()
@@ -163,6 +164,14 @@ class DataMisfit:
             total += value
             derivatives.append(self._filtered(matched.back(by_data), transposed=True))
         return total, np.concatenate(derivatives)
+
+    def bend(self, block: Block, modelled: Data, change: Data) -> tuple[Data, Data]:
+        """A `protocol.Bend`, by a central difference in double precision. That is exact for a quadratic norm."""
+        modelled, change = (each.astype(np.result_type(each, float)) for each in (modelled, change))
+        sizes = [np.linalg.norm(self._weights(block) * each) or 1.0 for each in (modelled, change)]
+        step = BEND_CHANGE * sizes[0] / sizes[1]
+        above, below = (self(block, modelled + by * change)[1] for by in (step, -step))
+        return (above + below) / 2, (above - below) / (2 * step)
 
     def curvature(self, before: Data, after: Data) -> float:
         """The second derivative along the change between two sets of all the modelled data."""

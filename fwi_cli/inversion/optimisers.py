@@ -1,5 +1,6 @@
 """Optimisers. Each advances a step at a time, and keeps all that it remembers in `memory`."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -16,6 +17,7 @@ Optimiser = Callable[[Problem, Point, Memory], tuple[Point, Memory] | None]
 
 FIRST_CHANGE = 0.02  # the largest relative change of the model in a step of unknown length
 LBFGS_PAIRS = 12
+NEWTON_TOLERANCE = 0.1  # of the gradient: the residual at which inner iterations stop
 
 
 def _blind_step(direction: Vector) -> float:
@@ -84,4 +86,61 @@ def conjugate_gradients(problem: Problem, point: Point, memory: Memory) -> tuple
     return found, [direction, gradient]
 
 
-OPTIMISERS: dict[str, Optimiser] = {"lbfgs": lbfgs, "steepest": steepest, "nlcg": conjugate_gradients}
+def damped_solution(
+    product: Callable[[Vector], Vector],
+    precondition: Callable[[Vector], Vector],
+    right_side: Vector,
+    iterations: int,
+    damping: float,
+    tolerance: float,
+) -> Vector | None:
+    """x from (H + λ P⁻¹) x = `right_side`, by conjugate gradients that stop early, or at a negative curvature.
+
+    λ is `damping` times H's curvature along the first direction. None if that is not positive.
+    """
+    solution, residual = None, right_side
+    direction, unconditioned = precondition(residual), residual  # the latter is P⁻¹ times the former
+    size = first = float(residual @ direction)
+    for _ in range(iterations if first > 0 else 0):
+        bent = product(direction)
+        if solution is None:
+            damping *= float(direction @ bent) / size
+        bent = bent + damping * unconditioned
+        if not (curvature := float(direction @ bent)) > 0:
+            break
+        solution = size / curvature * direction + (0 if solution is None else solution)
+        residual = residual - size / curvature * bent
+        smoothed, previous = precondition(residual), size
+        if (size := float(residual @ smoothed)) < tolerance**2 * first:
+            break
+        direction, unconditioned = smoothed + size / previous * direction, residual + size / previous * unconditioned
+    return solution
+
+
+def truncated_newton(problem: Problem, point: Point, memory: Memory, second_order: bool) -> tuple[Point, Memory] | None:
+    """With the whole Hessian, or without `second_order` Gauss and Newton's (Singh, 2016, chapter 2)."""
+    stage, free = problem.objective.stage, problem.can_move(point.x, -point.gradient)
+    assert stage.inner_iterations
+    hessian, descent = problem.hessian(point, second_order), -point.gradient * free
+    direction = damped_solution(
+        lambda vector: hessian(vector) * free,
+        lambda vector: problem.precondition(vector) * free,
+        descent,
+        stage.inner_iterations,
+        stage.hessian_damping or 0.0,
+        NEWTON_TOLERANCE,
+    )
+    found = None if direction is None else search(problem, point, direction, 1.0, curvature=0.9)
+    if found is None:
+        direction = problem.precondition(descent) * free
+        found = search(problem, point, direction, _blind_step(direction), curvature=0.5)
+    return None if found is None else (found, [])
+
+
+OPTIMISERS: dict[str, Optimiser] = {
+    "lbfgs": lbfgs,
+    "steepest": steepest,
+    "nlcg": conjugate_gradients,
+    "gauss_newton": functools.partial(truncated_newton, second_order=False),
+    "newton": functools.partial(truncated_newton, second_order=True),
+}

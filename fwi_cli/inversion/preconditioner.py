@@ -14,14 +14,14 @@ WATER_LEVEL = 1e-3  # of the mean illumination: bounds the gain of nodes in shad
 EDGE_SCALE = 0.1
 
 
-def node_scale(illumination: Field, power: float, wavelength: float) -> Field:
+def node_scale(illumination: Field, power: float, wavelength: float, damping: float | None = None) -> Field:
     """One over the `illumination`, averaged over a `wavelength` (cells).
 
     Its variation from node to node counts to the `power`. The root of its mean scales parameters against
     each other: in full, it would let a weak one such as Q soak up the errors of a strong one.
     """
     smooth = ndimage.uniform_filter(illumination, max(round(wavelength), 1), mode="nearest").clip(min=0)
-    scale = (smooth / smooth.mean() + WATER_LEVEL) ** -power / np.sqrt(smooth.mean())
+    scale = (smooth / smooth.mean() + (damping or WATER_LEVEL)) ** -power / np.sqrt(smooth.mean())
     scale[-1] *= EDGE_SCALE
     for axis in range(1, scale.ndim):
         scale.swapaxes(0, axis)[[0, -1]] *= EDGE_SCALE

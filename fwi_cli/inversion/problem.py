@@ -1,5 +1,6 @@
 """A stage as optimisers see it: a bounded vector, a function of it, and a preconditioner."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from fwi_cli.physics.protocol import Data, Evaluation
 from fwi_cli.survey.stored import Stored
 
 TRIAL_CHANGE = 0.01  # the largest relative change of the model in a trial step
+PENALTY_CHANGE = 1e-6  # and in the central difference of the penalties
 
 Vector = NDArray[Any]
 
@@ -87,7 +89,12 @@ class Problem:
             raise RunError("the misfit or its gradient is not a number; the last good model is kept")
         wavelength = float(slow_velocity(model).mean()) / self.objective.frequency / self._grid.spacing
         scales = {
-            name: node_scale(evaluation.illumination[name] * model[name] ** 2, stage.illumination, wavelength)
+            name: node_scale(
+                evaluation.illumination[name] * model[name] ** 2,
+                stage.illumination,
+                wavelength,
+                stage.illumination_damping,
+            )
             for name in self._names
         }
         tapered = taper(self._grid, self.objective.misfit.observed.geometry, stage.taper or {})
@@ -119,14 +126,30 @@ class Problem:
         if not self._whole:
             return 0.0
         step = TRIAL_CHANGE / float(np.abs(direction).max())
-        moved, parts = x + step * direction, self._split(direction)
-        before, after = (
-            sum(float(np.vdot(gradient, parts[name])) for name, _, gradient in self.objective.penalties(self.model(at)))
-            for at in (x, moved)
-        )
-        return (
-            self.objective.misfit.curvature(self.modelled(x), self.modelled(moved)) / step**2 + (after - before) / step
-        )
+        moved = x + step * direction
+        of_penalties = float((self._penalty_gradient(moved) - self._penalty_gradient(x)) @ direction) / step
+        return self.objective.misfit.curvature(self.modelled(x), self.modelled(moved)) / step**2 + of_penalties
+
+    def _penalty_gradient(self, x: Vector) -> Vector:
+        gradient = self._split(np.zeros(len(x)))
+        for name, _, part in self.objective.penalties(self.model(x)):
+            gradient[name] += part
+        return self._join(gradient)
+
+    def hessian(self, point: Point, second_order: bool) -> Callable[[Vector], Vector]:
+        """Products with the value's Hessian at `point`, or without `second_order` with Gauss and Newton's."""
+        model = self.model(point.x)
+        fields = self._movable * self._join(model)
+        of_logarithm = point.gradient - self._penalty_gradient(point.x) if second_order else 0.0
+
+        def product(vector: Vector) -> Vector:
+            vector = self._movable * vector
+            step = PENALTY_CHANGE / (float(np.abs(vector).max()) or 1.0)
+            above, below = (self._penalty_gradient(point.x + by * vector) for by in (step, -step))
+            of_data = self._join(self.objective.hessian(model, self._split(fields * vector), second_order))
+            return fields * of_data + self._movable * (of_logarithm * vector + (above - below) / (2 * step))
+
+        return product
 
     def precondition(self, gradient: Vector) -> Vector:
         """Apply a symmetric, positive approximation of the inverse Hessian, up to a factor."""

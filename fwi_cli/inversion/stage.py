@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from fwi_cli.earth.grid import Field, Grid, Model, nonzero
 from fwi_cli.errors import InputError
 from fwi_cli.inversion import regularisation
 from fwi_cli.inversion.misfit import WHOLE, DataMisfit
-from fwi_cli.physics.protocol import Block, Data, Evaluation, Solver
+from fwi_cli.physics.protocol import Block, Data, Evaluation, SecondOrderSolver, Solver
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,9 @@ class Stage:
     window: tuple[float, float] | None = None  # s
     taper: dict[str, float] | None = None  # m, around "sources", "receivers" and "edges"
     trial_shots: int | None = None  # of the parabolic step; without them, the line search is Wolfe's
+    illumination_damping: float | None = None
+    inner_iterations: int | None = None  # of the Newton methods
+    hessian_damping: float | None = None
 
     @property
     def complex_frequencies(self) -> NDArray[Any]:
@@ -80,6 +83,17 @@ class Objective:
             evaluation.value += value
             evaluation.gradient[name] += by_logarithm / nonzero(model[name])
         return evaluation
+
+    def hessian(self, model: Model, change: Model, second_order: bool = False) -> Model:
+        """The data misfit's Hessian times `change`: Gauss and Newton's part of it, or with `second_order` all."""
+        model, change = ({name: self.grid.continued(field) for name, field in each.items()} for each in (model, change))
+        bend = self.misfit.bend
+        if second_order:
+            product = cast(SecondOrderSolver, self.solver).hessian(model, change, bend)
+        else:
+            scattered = self.solver.born(model, change)
+            product = self.solver.evaluate(model, lambda at, data: (0.0, bend(at, data, scattered[at])[1])).gradient
+        return {name: self.grid.continued_transposed(field) for name, field in product.items()}
 
     def value(self, model: Model, modelled: Data | None = None) -> float:
         """With no gradient. `modelled` are the model's data, if they are known."""

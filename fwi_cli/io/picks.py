@@ -17,6 +17,7 @@ STATION_COLUMNS = tuple(
     f"{station}_{name}" for station in ("source", "receiver") for name in ("x", "y", "z", "elevation")
 )
 ALIASES = {"sx": "source_x", "shotx": "source_x", "gx": "receiver_x", "rx": "receiver_x", "t": "time", "err": "error"}
+VELOCITY_ALIASES = {"t": "time", "t0": "time", "v": "velocity", "vrms": "velocity", "midpoint": "x"}
 
 
 def _is_count(line: str) -> bool:
@@ -105,3 +106,34 @@ def picks_as_csv(picks: Picks, modelled: NDArray[np.float64]) -> str:
     )
     lines = [",".join(f"{value:.10g}" for value in row) for row in rows]
     return "\n".join(["source_x,source_z,receiver_x,receiver_z,time,modelled", *lines, ""])
+
+
+def read_velocity_picks(path: Path) -> tuple[NDArray[np.float64] | None, NDArray[np.float64], NDArray[np.float64]]:
+    """x (m), if it has that column; two-way times (s); and RMS velocities (m/s). They run by x, and then by time."""
+    with concerning(path):
+        columns = parse_table(read_text(path, numbers=True), ("x", "time", "velocity"), ("time",), VELOCITY_ALIASES)
+        for name in ("time", "velocity"):
+            if name not in columns:
+                raise InputError(f"it has no column {name}\n  Velocity picks need time and velocity, and may have x.")
+            if not (columns[name] > 0).all():
+                raise InputError(f"pick {(columns[name] > 0).argmin() + 1} has no {name} above zero")
+        if np.isnan(x := columns.get("x", np.zeros(len(columns["time"])))).any():
+            raise InputError(f"pick {np.isnan(x).argmax() + 1} has no x")
+        order = np.lexsort([columns["time"], x])
+        x, times, velocities = x[order], columns["time"][order], columns["velocity"][order]
+        if (bad := (np.diff(x) == 0) & ((np.diff(times * velocities**2) <= 0) | (np.diff(times) == 0))).any():
+            (early, late), (above, below) = (each[bad.argmax() :][:2] for each in (times, velocities))
+            place = f"at x = {x[bad.argmax()]:.10g} m, " if "x" in columns else ""
+            raise InputError(
+                f"{place}the picks {above:g} m/s at {early:g} s and {below:g} m/s at {late:g} s give an imaginary "
+                "interval velocity\n  RMS velocity² × time must rise: the later pick must come later, and be over "
+                f"{above * np.sqrt(early / late):.0f} m/s."
+            )
+    return x if "x" in columns else None, times, velocities
+
+
+def velocity_picks_as_csv(*columns: NDArray[np.float64]) -> str:
+    """From x, times and velocities."""
+    return "\n".join(
+        ["x,time,velocity", *(",".join(f"{v:.10g}" for v in row) for row in zip(*columns, strict=True)), ""]
+    )

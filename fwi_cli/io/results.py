@@ -1,5 +1,6 @@
 """model.h5 and inversion.h5."""
 
+import contextlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fwi_cli.earth.grid import UNITS, Grid, Model
+from fwi_cli.earth.grid import UNITS, Field, Grid, Model
+from fwi_cli.errors import InputError
 from fwi_cli.inversion.loop import Row
 from fwi_cli.io import hdf5
 
@@ -31,20 +33,36 @@ class Inversion:
     resume: Any = None  # where an unfinished stage's arrays are
 
 
-def _add_models(file: h5py.File, grid: Grid, **models: Model) -> None:
+def add_grid(file: h5py.File, grid: Grid) -> None:
     file.attrs["spacing"] = grid.spacing
     for axis, name in enumerate(grid.axes):
         hdf5.add_axis(file, name, grid.nodes(axis), "m")
     if grid.surface:
         hdf5.add_dataset(file, "surface", grid.surface, "m", "x")
+
+
+def _add_models(file: h5py.File, grid: Grid, **models: Model) -> None:
+    add_grid(file, grid)
     for group, model in models.items():
         for name, field in model.items():
             hdf5.add_dataset(file, f"{group}/{name}", grid.blanked(field), UNITS[name], *grid.axes)
 
 
-def write_models(path: Path, stamp: hdf5.Stamp, grid: Grid, true: Model, initial: Model) -> None:
+def write_models(
+    path: Path, stamp: hdf5.Stamp, grid: Grid, true: Model, initial: Model, origin: str | None = None
+) -> None:
+    """`origin` is a digest of what a start that was made from the waveforms depends on."""
     with hdf5.creating(path, "model", stamp) as file:
+        file.attrs.update({"start_origin": origin} if origin else {})
         _add_models(file, grid, true=true, initial=initial)
+
+
+def read_start(path: Path, origin: str) -> Field | None:
+    """The starting vp of a model.h5, if it has this `origin`."""
+    with contextlib.suppress(InputError), hdf5.opening(path, "model") as file:
+        if file.attrs.get("start_origin") == origin:
+            return file["initial/vp"][()]
+    return None
 
 
 def write_inversion(path: Path, result: Inversion) -> None:

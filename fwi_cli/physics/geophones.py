@@ -9,7 +9,7 @@ from scipy import ndimage, special
 
 from fwi_cli.earth.grid import Grid, Model
 from fwi_cli.physics.medium import REFERENCE_DENSITY
-from fwi_cli.physics.protocol import Block, Data, Evaluation, Misfit, Solver
+from fwi_cli.physics.protocol import Bend, Block, Data, Evaluation, Misfit
 from fwi_cli.survey.filters import convolved
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Traces
@@ -23,7 +23,7 @@ class Geophones:
     Density is that of the `model` given here, so it cannot be inverted for.
     """
 
-    def __init__(self, make: Callable[[Geometry], Solver], grid: Grid, model: Model, like: Records) -> None:
+    def __init__(self, make: Callable[[Geometry], Any], grid: Grid, model: Model, like: Records) -> None:
         geometry, apart = like.geometry, APART * grid.spacing
         pairs = geometry.receivers.repeat(2, axis=0)
         upper = np.maximum(geometry.receivers[:, 0] - apart / 2, grid.ground_at(geometry.receivers[:, -1]))
@@ -51,11 +51,26 @@ class Geophones:
     def born(self, model: Model, change: Model) -> Data:
         return self._velocities((slice(None), slice(None)), self._solver.born(model, change))
 
+    def _by_pressures(self, block: Block, by_data: Data) -> Data:
+        by_slope = self._gains[block[0]] * self._integrated(by_data, block[1], transposed=True)
+        return np.stack([-by_slope, by_slope], axis=1).reshape(2 * len(by_data), -1)
+
     def evaluate(self, model: Model, misfit: Misfit, illuminate: bool = False) -> Evaluation:
         def of_pairs(paired: Block, pressures: Data) -> tuple[float, Data]:
-            block = (slice(paired[0].start // 2, paired[0].stop // 2), paired[1])
+            block = _unpaired(paired)
             value, by_data = misfit(block, self._velocities(block, pressures))
-            by_slope = self._gains[block[0]] * self._integrated(by_data, block[1], transposed=True)
-            return value, np.stack([-by_slope, by_slope], axis=1).reshape(pressures.shape)
+            return value, self._by_pressures(block, by_data)
 
         return self._solver.evaluate(model, of_pairs, illuminate)
+
+    def hessian(self, model: Model, change: Model, bend: Bend) -> Model:
+        def of_pairs(paired: Block, *pressures: Data) -> Any:
+            block = _unpaired(paired)
+            pulls = bend(block, *(self._velocities(block, each) for each in pressures))
+            return [self._by_pressures(block, each) for each in pulls]
+
+        return self._solver.hessian(model, change, of_pairs)
+
+
+def _unpaired(paired: Block) -> Block:
+    return slice(paired[0].start // 2, paired[0].stop // 2), paired[1]

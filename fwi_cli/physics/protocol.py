@@ -15,6 +15,9 @@ Block = tuple[slice, slice]  # the traces of some whole shots, and some samples
 # derivative is that by the real part, plus i times that by the imaginary part.
 Misfit = Callable[[Block, Data], tuple[float, Data]]
 
+# Given a block's modelled data and a change of them: d misfit / d data, and its change.
+Bend = Callable[[Block, Data, Data], tuple[Data, Data]]
+
 
 @dataclass
 class Evaluation:
@@ -34,6 +37,11 @@ class Solver(Protocol):
 
     def born(self, model: Model, change: Model) -> Data:
         """The derivative of `forward` along `change`."""
+
+
+class SecondOrderSolver(Solver, Protocol):
+    def hessian(self, model: Model, change: Model, bend: Bend) -> Model:
+        """The derivative of `evaluate`'s gradient along `change`."""
 
 
 def born_adjoint(solver: Solver, model: Model, data: Data) -> Model:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from fwi_cli.survey.wavelets import butterworth, lowpass_delay
+from fwi_cli.survey.wavelets import butterworth, highpass, lowpass_delay
 
 POLES = 4  # of each side of a band-pass
 NOTCH_QUALITY = 12.0  # its frequency over its width
@@ -23,8 +23,7 @@ class Filters:
         response = np.ones(len(frequencies), complex)
         if self.band:
             low, high = self.band
-            response *= butterworth(frequencies, high, POLES) * butterworth(frequencies, low, POLES)
-            response *= (1j * frequencies / low) ** POLES
+            response *= butterworth(frequencies, high, POLES) * highpass(frequencies, low, POLES)
         for notch in self.notches:
             away = notch**2 - frequencies**2
             response *= away / (away + 1j * frequencies * notch / NOTCH_QUALITY)

@@ -143,6 +143,30 @@ def butterworth(frequencies: NDArray[Any], cutoff: float, poles: int = LOWPASS_P
     return np.prod(1 / (1j * frequencies[:, None] / cutoff - roots), axis=1)
 
 
+def highpass(frequencies: NDArray[Any], cutoff: float, poles: int) -> NDArray[np.complex128]:
+    return butterworth(frequencies, cutoff, poles) * (1j * frequencies / cutoff) ** poles
+
+
+@dataclass(frozen=True)
+class Broadband(Wavelet):
+    """A causal pulse whose spectrum is flat from `low` to `frequency` (Hz), with Butterworth edges of `poles`."""
+
+    low: float
+    frequency: float
+    poles: tuple[int, ...]
+    delay: float = 0.0
+
+    def spectrum(self, frequencies: NDArray[Any]) -> NDArray[np.complex128]:
+        edges = highpass(frequencies, self.low, self.poles[0]) * butterworth(frequencies, self.frequency, self.poles[1])
+        return edges * np.exp(-2j * np.pi * frequencies * self.delay) / (2 * self.frequency)
+
+    def span(self) -> tuple[float, float]:
+        return self.delay, self.delay + 0.6 * max(self.poles[0] / self.low, 2 * self.poles[1] / self.frequency)
+
+    def highest(self) -> float:
+        return self.frequency * 1e5 ** (1 / self.poles[1])
+
+
 @dataclass(frozen=True)
 class LowPassed(Wavelet):
     wavelet: Wavelet

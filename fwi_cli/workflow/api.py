@@ -8,13 +8,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fwi_cli.compute.workers import single_threaded_blas
+from fwi_cli.compute.workers import Workers, single_threaded_blas
 from fwi_cli.earth.grid import Model
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.workflow import inverting
-from fwi_cli.workflow.experiment import Experiment, load_experiment
+from fwi_cli.workflow.experiment import Experiment
 from fwi_cli.workflow.planning import make_plan
 from fwi_cli.workflow.run import Run, Watcher, default_folder
+from fwi_cli.workflow.starts import load_experiment
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Result:
 
 def load(path: str | os.PathLike[str], settings: Sequence[str] = ()) -> Experiment:
     """Read and check an experiment file. `settings` are "dotted.key=value" texts, as for `--set`."""
-    experiment = load_experiment(Path(path), [settings] if isinstance(settings, str) else settings)
+    experiment = load_experiment(Path(path), [settings] if isinstance(settings, str) else settings, Workers())
     make_plan(experiment, workers=1)  # for its checks of the stages
     return experiment
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from fwi_cli.compute.workers import Workers, single_threaded_blas
-from fwi_cli.config.earth import Tomography
 from fwi_cli.config.schema import Config
+from fwi_cli.config.starts import Tomography
 from fwi_cli.earth.grid import Grid
 from fwi_cli.errors import InputError, concerning, warn
-from fwi_cli.imaging import tomography
+from fwi_cli.imaging import eikonal, tomography
 from fwi_cli.io.picks import read_picks
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.picking import Picks, first_arrivals
@@ -78,7 +78,7 @@ def run_tomography(spec: Tomography, picks: Picks, grid: Grid, budget: Budget, w
         None if picks.errors is None else picks.errors[apart],
     )
     errors = spec.error or (ERROR_SHARE * float(np.median(picks.times)) if picks.errors is None else picks.errors)
-    nodes = tomography.working_grid(grid).sky.size
+    nodes = eikonal.working_grid(grid).sky.size
     budget.require(2 * tomography.FRONT_BYTES_A_NODE * nodes * geometry.shots, "tomography", "Use fewer shots' picks.")
     longest, limits = float(geometry.offsets.max()), (spec.bounds[0], spec.bounds[1]) if spec.bounds else None
     lengths = (spec.lengths.z, spec.lengths.x) if spec.lengths else (longest / 40, longest / 12)

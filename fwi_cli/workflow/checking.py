@@ -9,6 +9,7 @@ from fwi_cli.compute.memory import format_bytes
 from fwi_cli.compute.workers import single_threaded_blas
 from fwi_cli.inversion import gradient_test
 from fwi_cli.report import tables
+from fwi_cli.workflow import start_reports
 from fwi_cli.workflow.plan import Plan
 from fwi_cli.workflow.planning import make_plan
 from fwi_cli.workflow.rounding import rounded
@@ -38,9 +39,7 @@ def describe(plan: Plan) -> str:
             3,
             f"Records: {sampling.duration:g} s, every {sampling.interval:g} s; band {low:.2g} to {high:.3g} Hz",
         )
-    lines += experiment.notes
-    if tomogram := experiment.tomogram:
-        lines.append(f"Tomography fits {len(tomogram.times):,} picks to {1000 * tomogram.rms:.3g} ms RMS")
+    lines += experiment.notes + start_reports.describe(experiment)
     if left_out := np.count_nonzero(~experiment.processing.used):
         lines.append(f"Processing leaves out {left_out:,} traces")
     rows = [["Stage", "Band", "Spacing", "Nodes", "Points/λ", "Iterations", "Bounds"]]
@@ -62,9 +61,7 @@ def describe(plan: Plan) -> str:
 def in_double_precision(plan: Plan) -> Plan:
     config = plan.experiment.config
     numerics = config.numerics.model_copy(update={"precision": "double"})
-    return make_plan(
-        replace(plan.experiment, config=config.model_copy(update={"numerics": numerics})), plan.workers.count
-    )
+    return make_plan(replace(plan.experiment, config=config.model_copy(update={"numerics": numerics})), plan.workers)
 
 
 def taylor_tests(plan: Plan) -> Iterator[tuple[str, gradient_test.TaylorResult]]:

@@ -4,17 +4,17 @@ import functools
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.compute.workers import Workers
 from fwi_cli.config import parser
-from fwi_cli.config.earth import Tomography
 from fwi_cli.config.schema import Config
+from fwi_cli.config.starts import FromData, Tomography
 from fwi_cli.earth.grid import Field, Grid, Model, slow_velocity, slowest
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.imaging.tomography import Tomogram
@@ -25,10 +25,26 @@ from fwi_cli.survey.stored import chunks
 from fwi_cli.survey.wavelets import Wavelet
 from fwi_cli.workflow import arrivals, equations, recording, stations
 from fwi_cli.workflow.budget import Budget
-from fwi_cli.workflow.models import build_models
+from fwi_cli.workflow.models import build_models, with_parts
 from fwi_cli.workflow.observations import Observations, read_observed
 from fwi_cli.workflow.processing import Processing, build_processing, check_filters, corrected
 from fwi_cli.workflow.wells import Well, read_well
+
+if TYPE_CHECKING:
+    from fwi_cli.imaging.velocity_analysis import Analysis
+    from fwi_cli.workflow.searching import Found
+
+
+STAND_IN = 3000.0  # m/s
+
+
+@dataclass(frozen=True, eq=False)
+class MadeStart:
+    """How a start was made from the waveforms. One that was read from model.h5 has only its `origin`."""
+
+    origin: str  # a digest of what it depends on
+    analysis: "Analysis | None" = None
+    search: "Found | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +64,8 @@ class Experiment:
     files: list[str]  # each shot's
     tomogram: Tomogram | None
     well: Well | None
+    made: MadeStart | None = None
+    modelled: Records | None = None  # the true model's data, if the start was made from them
 
     @property
     def modelled_in(self) -> Model:
@@ -118,11 +136,12 @@ class Experiment:
         return places, z
 
 
-def load_experiment(path: Path, settings: Sequence[str] = (), workers: int | None = None) -> Experiment:
+def read_experiment(path: Path, settings: Sequence[str], workers: Workers) -> Experiment:
+    """A start that needs the waveforms is left to `starts`, and has a stand-in."""
     with concerning(path):
         config = parser.parse(read_text(path), settings)
         try:
-            experiment = _build(path, config, Workers(workers))
+            experiment = _build(path, config, workers)
         except InputError as error:
             missing = config.files_from and " does not exist\n" in str(error)
             raise InputError(f"{error}\n  {config.files_from}" if missing else str(error)) from None
@@ -137,7 +156,9 @@ def _build(path: Path, config: Config, workers: Workers) -> Experiment:
     def observations(grid: Grid) -> Observations | None:
         return read_observed(config, folder, grid, budget)
 
-    def from_data(spec: Tomography, grid: Grid) -> Field:
+    def from_data(spec: FromData, grid: Grid, true: Field | None) -> Field:
+        if not isinstance(spec, Tomography):
+            return _stand_in(config, grid, true)
         if spec.picks:
             picks = arrivals.picks_from(folder / spec.picks, config, grid)
         else:
@@ -170,6 +191,28 @@ def _build(path: Path, config: Config, workers: Workers) -> Experiment:
         files=found.files if found else [],
         tomogram=tomograms[0] if tomograms else None,
         well=well,
+    )
+
+
+def _stand_in(config: Config, grid: Grid, true: Field | None) -> Field:
+    """It only sets the defaults with which data are made. The true model may do that, as it makes them."""
+    if grid.ndim == 3 or config.physics.equation != "acoustic":
+        raise InputError("it is for 2D acoustic waves")
+    tables = (*(config.inversion.stages or ())[:1], config.inversion)
+    low, high = next((table.bounds.vp for table in tables if table.bounds and table.bounds.vp), (0, np.inf))
+    return np.clip(np.full(grid.shape, STAND_IN) if true is None else true, low, high)
+
+
+def with_start(experiment: Experiment, vp: Field, made: MadeStart, finished: bool = False) -> Experiment:
+    """In place of the stand-in. Unless it is `finished`, it first gets the parts that the file adds to it."""
+    config, grid = experiment.config, experiment.grid
+    initial = experiment.initial | {"vp": with_parts("vp", vp, grid, None if finished else config.model.initial.vp, {})}
+    experiment = replace(experiment, initial=initial, made=made)
+    if not experiment.observed:
+        return experiment
+    cells_a_second = experiment.slowest / grid.spacing
+    return replace(
+        experiment, wavelet=recording.build_wavelet(config, experiment.path.parent, cells_a_second, experiment.observed)
     )
 
 

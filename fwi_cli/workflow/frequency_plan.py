@@ -1,12 +1,13 @@
 """The plan of an experiment in the frequency domain."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.compute.workers import Workers
 from fwi_cli.config.inversion import StageTable
 from fwi_cli.earth.grid import Model
 from fwi_cli.errors import InputError, concerning
@@ -30,7 +31,7 @@ SILENT_LEVEL = 1e-8  # and all stages above this
 class FrequencyPlan(Plan):
     least_points, coarse_points = 4.0, 5.0
 
-    def __init__(self, experiment: Experiment, workers: int | None) -> None:
+    def __init__(self, experiment: Experiment, workers: Workers) -> None:
         config = experiment.config
         if config.numerics.order:
             raise InputError("numerics.order: it belongs to the time domain\n  Remove it, or set physics.domain.")
@@ -50,7 +51,7 @@ class FrequencyPlan(Plan):
     def _stage_at(self, frequency: float) -> StageTable:
         return StageTable(frequencies=[frequency])
 
-    def _highest_default(self) -> float:
+    def highest_default(self) -> float:
         experiment = self.experiment
         # The true model only caps the band, as the making of real data would.
         speed = min(
@@ -60,7 +61,7 @@ class FrequencyPlan(Plan):
 
     def _default_stages(self) -> list[StageTable]:
         experiment, observed = self.experiment, self.experiment.observed
-        highest, band = self._highest_default(), experiment.wavelet.band(USEFUL_LEVEL)
+        highest, band = self.highest_default(), experiment.wavelet.band(USEFUL_LEVEL)
         if isinstance(observed, Spectra):
             held = observed.frequencies[observed.frequencies <= max(highest, observed.frequencies.min())]
             band, highest = (held.min(), held.max()), held.max()
@@ -118,13 +119,23 @@ class FrequencyPlan(Plan):
         return each * self.meshes[index].nodes * len(self.stages[index].frequencies) + 5e-7 * self.full_mesh.nodes
 
     def solver(
-        self, mesh: Mesh, frequencies: NDArray[Any], model: Model, geometry: Geometry, inverted: Collection[str] = ()
+        self, mesh: Mesh, frequencies: NDArray[Any], model: Model, geometry: Geometry, stage: Stage | None = None
     ) -> helmholtz.HelmholtzSolver:
         """`model` only sets the absorbing layers."""
         velocities, experiment = (model["vp"].min(), model["vp"].max()), self.experiment
         reference = experiment.config.physics.reference_frequency
+        inverted, keeps = (list(stage.bounds), bool(stage.inner_iterations)) if stage else ([], False)
         return helmholtz.HelmholtzSolver(
-            mesh, geometry, frequencies, experiment.wavelet, velocities, self.workers, self.double, inverted, reference
+            mesh,
+            geometry,
+            frequencies,
+            experiment.wavelet,
+            velocities,
+            self.workers,
+            self.double,
+            inverted,
+            reference,
+            keeps,
         )
 
     def true_solver(self, frequencies: NDArray[Any], geometry: Geometry) -> helmholtz.HelmholtzSolver:
@@ -168,20 +179,22 @@ class FrequencyPlan(Plan):
         return observed.spectra(stage.complex_frequencies)
 
     def _stage_solver(self, stage: Stage, mesh: Mesh, geometry: Geometry) -> helmholtz.HelmholtzSolver:
-        return self.solver(mesh, stage.complex_frequencies, self.experiment.initial, geometry, list(stage.bounds))
+        return self.solver(mesh, stage.complex_frequencies, self.experiment.initial, geometry, stage)
 
     def _solver_memory(self, inverting: bool) -> tuple[float, list[float]]:
         geometry, observed = self.experiment.geometry, self.experiment.observed
         count = len(np.union1d(self.data_frequencies, _complex_frequencies_of(self.stages) if inverting else []))
         data = 32 * geometry.traces * count + (observed.values.nbytes if observed else 0)
 
-        def peak(mesh: Mesh, frequencies: int, adjoint: bool) -> float:
+        def peak(mesh: Mesh, frequencies: int, adjoint: bool, keeps: bool = False) -> float:
             return data + helmholtz.memory_needed(
-                mesh, geometry.shots, frequencies, self.workers.count, self.double, adjoint
+                mesh, geometry.shots, frequencies, self.workers.count, self.double, adjoint, keeps
             )
 
         stages = zip(self.stages, self.meshes, strict=True) if inverting else ()
-        return peak(self.full_mesh, count, False), [peak(mesh, len(stage.frequencies), True) for stage, mesh in stages]
+        return peak(self.full_mesh, count, False), [
+            peak(mesh, len(stage.frequencies), True, bool(stage.inner_iterations)) for stage, mesh in stages
+        ]
 
 
 def _frequencies_of(stages: list[Stage]) -> list[float]:

@@ -35,13 +35,13 @@ class HybridPlan(TimePlan):
     def _stage_at(self, frequency: float) -> StageTable:
         return StageTable(frequencies=[frequency])
 
-    def _highest_default(self) -> float:
+    def highest_default(self) -> float:
         experiment = self.experiment
         speed = min(slowest(experiment.initial) / self.coarse_points, experiment.slowest / self.least_points)
         return min(speed / experiment.grid.spacing, experiment.wavelet.band(USEFUL_LEVEL)[1])
 
     def _default_stages(self) -> list[StageTable]:
-        lowest, *tops = stage_tops(self.experiment, self.experiment.wavelet.band(USEFUL_LEVEL), self._highest_default())
+        lowest, *tops = stage_tops(self.experiment, self.experiment.wavelet.band(USEFUL_LEVEL), self.highest_default())
         groups = [{rounded(max(share * top, lowest), math.floor) for share in STAGE_SHARES} for top in tops]
         return [StageTable(frequencies=sorted(group)) for group in groups]
 

@@ -33,6 +33,7 @@ _RESULT_FILES = [
     "model.h5",
     "data.h5",
     "spectra.h5",
+    "image.h5",
 ]
 MOST_KEPT = 20  # models at the ends of stages
 

@@ -9,15 +9,14 @@ from fwi_cli.config.schema import MOST_PANELS
 from fwi_cli.earth.grid import slow_velocity
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.inversion.schedules import least_cosine
-from fwi_cli.io.atomic import write_text
 from fwi_cli.io.hdf5 import Stamp
-from fwi_cli.io.picks import picks_as_csv
 from fwi_cli.io.records import read_records, write_records
 from fwi_cli.io.results import write_models
 from fwi_cli.io.volumes import write_volumes
 from fwi_cli.physics.source_density import source_strengths
 from fwi_cli.report import field_figures, frequency_figures, model_figures, time_figures
 from fwi_cli.survey.records import Records, Traces, by_component, one_shot
+from fwi_cli.workflow import start_reports
 from fwi_cli.workflow.frequency_plan import FrequencyPlan
 from fwi_cli.workflow.run import Run
 from fwi_cli.workflow.stages import aperture
@@ -31,7 +30,8 @@ SPECTRUM_LEVEL = 1e-3  # of the wavelet's peak amplitude: where the spectra of r
 
 def build_model(run: Run) -> None:
     experiment, stamp = run.plan.experiment, run.plan.stamp("model")
-    write_models(run.place_for("model.h5", stamp), stamp, experiment.grid, experiment.true, experiment.initial)
+    origin = experiment.made.origin if experiment.made else None
+    write_models(run.place_for("model.h5", stamp), stamp, experiment.grid, experiment.true, experiment.initial, origin)
     if experiment.observed:
         draw_geometry(run)
     if experiment.grid.ndim == 3:
@@ -45,9 +45,7 @@ def build_model(run: Run) -> None:
                 experiment.grid, name, fields or {"Initial": experiment.initial[name]}, experiment.geometry
             ),
         )
-    if experiment.tomogram:
-        run.save_figure("tomography", field_figures.tomography(experiment.grid, experiment.tomogram))
-        write_text(run.folder / "picks.csv", picks_as_csv(experiment.tomogram.picks, experiment.tomogram.times))
+    start_reports.report_start(run)
     if experiment.grid.surface and run.plan.full_mesh.free_surface:
         run.save_figure("mesh", model_figures.mesh(run.plan.full_mesh, (experiment.initial | experiment.true)["vp"]))
 
@@ -78,7 +76,7 @@ def forward(run: Run, animation: bool = False) -> Records:
     run.watcher.say(
         f"Modelling {experiment.geometry.shots} shots in the {'true' if experiment.true else 'initial'} model"
     )
-    data = plan.model_data()
+    data = experiment.modelled or plan.model_data()
     write_records(path, "data", _data_stamp(run), data)
     grid, true, shot = experiment.grid, experiment.modelled_in, experiment.geometry.single_shot(experiment.shown_shot)
     if isinstance(data, Traces):

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fwi_cli.config import earth as tables
 from fwi_cli.config.schema import Config
+from fwi_cli.config.shapes import Parts
+from fwi_cli.config.starts import FromData
 from fwi_cli.earth import smoothing
 from fwi_cli.earth.grid import UNITS, Field, Grid, Model
 from fwi_cli.earth.random_media import RandomField
@@ -30,11 +33,11 @@ BYTES_A_NODE = 150  # less than any solver needs, so that no grid is built which
 
 
 def build_models(
-    config: Config, folder: Path, budget: Budget, from_data: Callable[[tables.Tomography, Grid], Field]
+    config: Config, folder: Path, budget: Budget, from_data: Callable[[FromData, Grid, Field | None], Field]
 ) -> tuple[Grid, Model, Model]:
     """The grid, the true model and the initial one; either model may be empty. Paths are relative to `folder`.
 
-    `from_data` makes a starting velocity from the data.
+    `from_data` makes a starting velocity from the data; it also gets the true one, if there is one.
     """
     specs = {(role, name): spec for role, parameters in config.model for name, spec in parameters.given().items()}
     if not any(name == "vp" for _, name in specs):
@@ -62,8 +65,8 @@ def build_models(
             admit(shape)
     models: dict[str, Model] = {"true": {}, "initial": {}}
     for (role, name), spec in specs.items():
-        if isinstance(spec, tables.Tomography) and (role, name) != ("initial", "vp"):
-            raise InputError(f"model.{role}.{name}: tomography makes vp of [model.initial], and nothing else")
+        if isinstance(spec, FromData) and (role, name) != ("initial", "vp"):
+            raise InputError(f"model.{role}.{name}: {spec.kind} makes vp of [model.initial], and nothing else")
         if isinstance(spec, tables.FromFile):
             with concerning(f"model.{role}.{name}"):
                 models[role][name] = _read(name, spec, folder, shape, admit)
@@ -85,17 +88,32 @@ def build_models(
         with concerning(f"model.{role}.{name}"):
             if isinstance(spec, tables.FromFile):
                 field = rough.continued(models[role][name])
-            elif isinstance(spec, tables.Tomography):
-                field = from_data(spec, grid)
+            elif isinstance(spec, FromData):
+                field = from_data(spec, grid, models["true"].get(name))
             else:
                 field = _build(spec, grid, models["true"].get(name))
-            field = grid.continued(field)
-            if isinstance(spec, tables.Parts):
-                _check_values(name, field, grid, spec)  # before smoothing can hide a bad value
-                field = shapes.with_parts(grid, field, spec, name, drawn[role])
-            _check_values(name, field, grid, spec)
-            models[role][name] = field
+            models[role][name] = with_parts(name, field, grid, spec, drawn[role])
     return grid, models["true"], models["initial"]
+
+
+def with_parts(name: str, field: Field, grid: Grid, spec: object, drawn: dict[str, RandomField]) -> Field:
+    """Checked, and with the bodies, noise and smoothing of its `spec`."""
+    field = grid.continued(field)
+    if isinstance(spec, Parts):
+        _check_values(name, field, grid, spec)  # before smoothing can hide a bad value
+        field = shapes.with_parts(grid, field, spec, name, drawn)
+    _check_values(name, field, grid, spec)
+    return field
+
+
+def read_velocity(path: Path, grid: Grid) -> Field:
+    """From a file that is in m/s, and has the grid's shape."""
+
+    def admit(found: tuple[int, ...]) -> None:
+        if found != grid.shape:
+            raise InputError(f"{path} has shape {list(found)}, and the grid {list(grid.shape)}")
+
+    return with_parts("vp", _read("vp", tables.FromFile(file=str(path)), Path(), grid.shape, admit), grid, None, {})
 
 
 def _read(name: str, spec: tables.FromFile, folder: Path, shape: tuple[int, ...], admit: Admit) -> Field:
@@ -105,7 +123,7 @@ def _read(name: str, spec: tables.FromFile, folder: Path, shape: tuple[int, ...]
     return TO_SI[name].get(spec.units or "", 1.0) * read_model(path, name, layout, admit)
 
 
-def _build(spec: tables.Parameter, grid: Grid, true: Field | None) -> Field:
+def _build(spec: Any, grid: Grid, true: Field | None) -> Field:
     if isinstance(spec, tables.Layers):
         return shapes.layered(grid, spec)
     if isinstance(spec, tables.Gradient):

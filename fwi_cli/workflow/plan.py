@@ -51,8 +51,8 @@ class Plan(ABC):
     staggered = False  # whether the meshes are
     coarse_points: float  # in the start's shortest wavelength, on a coarsened mesh
 
-    def __init__(self, experiment: Experiment, workers: int | None) -> None:
-        self.experiment, self.workers = experiment, Workers(workers)
+    def __init__(self, experiment: Experiment, workers: Workers) -> None:
+        self.experiment, self.workers = experiment, workers
         self.double = experiment.config.numerics.precision == "double"
         inversion = experiment.config.inversion
         if "rho" in experiment.inverted or np.ptp(experiment.initial.get("rho", 0)):
@@ -60,7 +60,7 @@ class Plan(ABC):
         if inversion.schedule:
             with concerning("inversion.schedule"):
                 tables = list(
-                    map(self._stage_at, scheduled_frequencies(experiment, inversion.schedule, self._highest_default()))
+                    map(self._stage_at, scheduled_frequencies(experiment, inversion.schedule, self.highest_default()))
                 )
         else:
             tables = inversion.stages or self._default_stages()
@@ -80,7 +80,7 @@ class Plan(ABC):
         """The stage for one of a schedule's frequencies (Hz)."""
 
     @abstractmethod
-    def _highest_default(self) -> float:
+    def highest_default(self) -> float:
         """Where default stages end (Hz)."""
 
     @abstractmethod
@@ -123,7 +123,10 @@ class Plan(ABC):
     @cached_property
     def iteration_seconds(self) -> list[float]:
         """A rough estimate for each stage."""
-        return [EVALUATIONS * self._core_seconds(index) / self.workers.count for index in range(len(self.stages))]
+        return [
+            (EVALUATIONS + (stage.inner_iterations or 0)) * self._core_seconds(index) / self.workers.count
+            for index, stage in enumerate(self.stages)
+        ]
 
     def seconds_needed(self) -> float:
         """A rough estimate for `fwi invert`, or for `fwi forward` if there is nothing to invert."""

@@ -1,5 +1,6 @@
 """Which plan an experiment gets."""
 
+from fwi_cli.compute.workers import Workers
 from fwi_cli.errors import concerning
 from fwi_cli.workflow.experiment import Experiment
 from fwi_cli.workflow.frequency_plan import FrequencyPlan
@@ -10,6 +11,8 @@ from fwi_cli.workflow.time_plan import TimePlan
 _PLANS: dict[str, type[Plan]] = {"frequency": FrequencyPlan, "time": TimePlan, "hybrid": HybridPlan}
 
 
-def make_plan(experiment: Experiment, workers: int | None = None) -> Plan:
+def make_plan(experiment: Experiment, workers: Workers | int | None = None) -> Plan:
     with concerning(experiment.path):
-        return _PLANS[experiment.config.physics.domain](experiment, workers)
+        return _PLANS[experiment.config.physics.domain](
+            experiment, workers if isinstance(workers, Workers) else Workers(workers)
+        )

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.config.schema import Config
-from fwi_cli.config.survey import KuepperTable, SineCubedTable, WaveletFile
+from fwi_cli.config.survey import BroadbandTable, KuepperTable, SineCubedTable, WaveletFile
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.io.numpy_files import read_array
 from fwi_cli.io.text import read_columns
 from fwi_cli.physics.timing import BAND_LEVEL
 from fwi_cli.survey.picking import dominant_frequency
 from fwi_cli.survey.records import Records, Spectra, Traces
-from fwi_cli.survey.wavelets import Impulse, Kuepper, Ricker, Sampled, SineCubed, Wavelet
+from fwi_cli.survey.wavelets import Broadband, Impulse, Kuepper, Ricker, Sampled, SineCubed, Wavelet
 from fwi_cli.workflow.rounding import rounded
 
 DEFAULT_POINTS = 12  # in the shortest wavelength at the default wavelet's peak frequency
@@ -57,6 +57,8 @@ def build_wavelet(config: Config, folder: Path, cells_a_second: float, observed:
         return Kuepper.make(table.frequency, table.extrema, table.delay, table.amplitude)
     if isinstance(table, SineCubedTable):
         return SineCubed.make(table.frequency, table.delay, table.amplitude)
+    if isinstance(table, BroadbandTable):
+        return Broadband(table.band[0], table.band[1], tuple(table.poles), table.delay)
     if table:
         delay = Ricker.causal_delay(table.frequency) if table.delay is None else table.delay
         return Ricker(table.frequency, delay, table.amplitude)

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.config import earth as tables
+from fwi_cli.config import shapes as tables
+from fwi_cli.config.earth import Layers
 from fwi_cli.earth import builders, smoothing
 from fwi_cli.earth.grid import Field, Grid
 from fwi_cli.earth.random_media import RandomField, random_field
@@ -24,7 +25,7 @@ def depths_of(curve: tables.Curve, base: tables.Depths, grid: Grid) -> NDArray[n
     return depths + distance * np.tan(np.radians(curve.dip))
 
 
-def _top(top: tables.Top | None, grid: Grid) -> NDArray[np.float64]:
+def top_of(top: tables.Top | None, grid: Grid) -> NDArray[np.float64]:
     if not isinstance(top, tables.Interface):
         return grid.ground if top is None else np.full(grid.shape[-1], top, float)
     if top.depth is not None:
@@ -33,8 +34,8 @@ def _top(top: tables.Top | None, grid: Grid) -> NDArray[np.float64]:
     return depths_of(top, top.z, grid)
 
 
-def layered(grid: Grid, spec: tables.Layers) -> Field:
-    layers = [builders.Layer(_top(layer.top, grid), layer.value, layer.gradient) for layer in spec.layers]
+def layered(grid: Grid, spec: Layers) -> Field:
+    layers = [builders.Layer(top_of(layer.top, grid), layer.value, layer.gradient) for layer in spec.layers]
     for index, layer in enumerate(layers):
         if layer.top.min() > grid.z[-1]:
             raise InputError(f"layers[{index}] lies below the model's base at {grid.z[-1]:g} m")

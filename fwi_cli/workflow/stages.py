@@ -27,13 +27,20 @@ DEFAULTS: dict[str, Any] = {
     "edge_contrast": None,
     "damping": None,
     "misfit": None,
+    "illumination_damping": None,
 }
+NEWTON_DEFAULTS = {"inner_iterations": 8, "hessian_damping": 0.003}
+NEWTON_ITERATIONS = 10
 FREQUENCY_ITERATIONS = 60  # they cost little there
 SMOOTHING_WAVELENGTHS = 0.05
 BOUND_FACTORS = {"vp": (0.6, 1.6), "vs": (0.6, 1.6), "rho": (0.6, 1.6), "q": (0.1, 10.0)}  # times the start's extremes
 FIRST_CYCLES = 3.0  # periods that the lowest frequency takes to cross the survey
 STAGE_RATIO = 1.45
 TRIAL_SHOTS = 4
+GOES_WITH = {
+    "trial_shots": 'line_search = "parabolic"',
+    **dict.fromkeys(NEWTON_DEFAULTS, 'optimizer = "gauss_newton" or "newton"'),
+}
 MOST_STAGES = 2000
 MOST_DECAY = 30.0  # of damping over the crossing time, in powers of e
 
@@ -87,7 +94,9 @@ def _given(settings: StageSettings) -> dict[str, Any]:
 def _resolve(experiment: Experiment, table: StageTable, highest: float) -> Stage:
     shared = experiment.config.inversion
     quick = {"iterations": FREQUENCY_ITERATIONS} if experiment.config.physics.domain == "frequency" else {}
-    values: dict[str, Any] = DEFAULTS | quick | _given(shared) | _given(table)
+    newton = (table.optimizer or shared.optimizer or "").endswith("newton")
+    usual = DEFAULTS | (NEWTON_DEFAULTS | {"iterations": NEWTON_ITERATIONS} if newton else quick)
+    values: dict[str, Any] = usual | _given(shared) | _given(table)
     frequencies = tuple(table.frequencies or ())
     if len(set(frequencies)) < len(frequencies):
         raise InputError(f"frequencies = {list(frequencies)} holds one twice")
@@ -101,8 +110,6 @@ def _resolve(experiment: Experiment, table: StageTable, highest: float) -> Stage
         bounds[name] = (low, high)
     smoothing = values.get("smoothing", rounded(SMOOTHING_WAVELENGTHS * slowest(experiment.initial) / highest))
     parabolic = values.get("line_search") == "parabolic"
-    if table.trial_shots and not parabolic:
-        raise InputError('trial_shots goes with line_search = "parabolic"')
     return Stage(
         window=tuple(values.get("window", ())) or None,
         taper=values["taper"].model_dump(exclude_none=True) if "taper" in values else None,
@@ -113,7 +120,7 @@ def _resolve(experiment: Experiment, table: StageTable, highest: float) -> Stage
         fixed_above=values.get("fixed_above"),
         smoothing=_by_axis(smoothing),
         wavenumber_limit=_by_axis(values["wavenumber_limit"]) if "wavenumber_limit" in values else None,
-        **{key: values[key] for key in DEFAULTS},
+        **{key: values[key] for key in DEFAULTS | (NEWTON_DEFAULTS if newton else {})},
     )
 
 
@@ -129,6 +136,8 @@ def _check(experiment: Experiment, stage: Stage, first: bool) -> None:
         raise InputError(
             f'misfit = "{stage.misfit}": it is for the {"frequency and hybrid domains" if in_time else "time domain"}'
         )
+    if stage.optimizer == "newton" and experiment.config.physics.domain != "frequency":
+        raise InputError('optimizer = "newton": it is for the frequency domain\n  Use "gauss_newton".')
     if stage.window:
         if experiment.config.physics.domain == "frequency" or experiment.sampling is None:
             raise InputError('window: the frequency solver has none\n  Use damping, or physics.domain = "hybrid".')
@@ -163,12 +172,13 @@ def build_stages(
         with concerning("inversion.schedule" if experiment.config.inversion.schedule else f"inversion.stages[{index}]"):
             stages.append(_resolve(experiment, table, highest_of(table)))
             _check(experiment, stages[-1], index == 0)
-    if experiment.config.inversion.trial_shots and not any(stage.trial_shots for stage in stages):
-        raise InputError('inversion.trial_shots goes with line_search = "parabolic"')
     for settings, served in [
         (experiment.config.inversion, stages),
         *((t, [s]) for t, s in zip(tables, stages, strict=True)),
     ]:
+        for key, partner in GOES_WITH.items():
+            if getattr(settings, key) is not None and all(getattr(stage, key) is None for stage in served):
+                raise InputError(f"inversion: {key} goes with {partner}")
         for name, interval in settings.bounds or ():
             if interval and experiment.inverted and not any(name in stage.bounds for stage in served):
                 raise InputError(f"inversion: bounds.{name} is given, but {name} is not inverted for\n  Remove it.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.compute.workers import Workers
 from fwi_cli.config.inversion import StageTable
 from fwi_cli.earth.grid import Model, slowest
 from fwi_cli.errors import InputError, concerning, warn
@@ -48,7 +49,7 @@ LEAST_PASSED = 1e-4  # of the wavelet's peak amplitude, at a stage's cut-off
 
 
 class TimePlan(Plan):
-    def __init__(self, experiment: Experiment, workers: int | None) -> None:
+    def __init__(self, experiment: Experiment, workers: Workers) -> None:
         assert experiment.sampling
         self.experiment, self.sampling, self.order = (
             experiment,
@@ -84,12 +85,12 @@ class TimePlan(Plan):
     def _stage_at(self, frequency: float) -> StageTable:
         return StageTable(lowpass=frequency)
 
-    def _highest_default(self) -> float:
+    def highest_default(self) -> float:
         return self.experiment.wavelet.band(0.3)[1]
 
     def _default_stages(self) -> list[StageTable]:
         wavelet = self.experiment.wavelet
-        tops = stage_tops(self.experiment, (wavelet.band(0.1)[0], np.inf), self._highest_default())
+        tops = stage_tops(self.experiment, (wavelet.band(0.1)[0], np.inf), self.highest_default())
         return [*(StageTable(lowpass=rounded(top)) for top in tops[1:-1]), StageTable()]
 
     def _wavelet(self, lowpass: float | None) -> Wavelet:
@@ -160,7 +161,7 @@ class TimePlan(Plan):
         delay = lowpass_delay(stage.lowpass) + comparison.filters.delay
         return replace(
             comparison,
-            by_time=self._window(stage, data.times - comparison.filters.delay)
+            by_sample=self._window(stage, data.times - comparison.filters.delay)
             * np.exp(-(stage.damping or 0) * data.times),
             mutes=None if mutes is None else mutes[data.geometry.whole_numbers] + delay,
             period=1 / self._wavelet(stage.lowpass).band(MESH_LEVEL)[1],
