@@ -9,7 +9,7 @@ TABLES := $(basename $(notdir $(wildcard tests/regression/*.csv)))
 run: marmousi_freq
 
 test: .venv/dev.installed
-	$(BIN)/python -m pytest --numprocesses auto
+	$(BIN)/python -m pytest --numprocesses auto --dist loadgroup
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .
@@ -48,5 +48,5 @@ bench: .venv/bench.installed
 	touch $@
 
 .venv/%.installed: .venv/core.installed
-	$(BIN)/python -m pip install --quiet --editable ".[field,$*]"
+	$(BIN)/python -m pip install --quiet --editable ".[cluster,field,$*]"
 	touch $@

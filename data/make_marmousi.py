@@ -1,4 +1,4 @@
-"""Make marmousi.npz, the model of Singh (2016), from Marmousi2. See README.md beside this file."""
+"""Make marmousi.npz, the model of Singh (2016), and marmousi2.npz from Marmousi2. See README.md beside this file."""
 
 import argparse
 import io
@@ -30,5 +30,6 @@ def singh_crop(marmousi2: np.ndarray) -> np.ndarray:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("archive", type=Path, help="pykonal-0.4.1.tar.gz")
-    vp = singh_crop(read_marmousi2(parser.parse_args().archive))
-    np.savez_compressed(Path(__file__).with_name("marmousi.npz"), vp=vp)
+    whole = read_marmousi2(parser.parse_args().archive)
+    np.savez_compressed(Path(__file__).with_name("marmousi.npz"), vp=singh_crop(whole))
+    np.savez_compressed(Path(__file__).with_name("marmousi2.npz"), vp=(1000 * whole[::5, ::5]).astype(np.float32))

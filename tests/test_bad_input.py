@@ -184,7 +184,7 @@ def test_a_source_on_the_free_surface_gets_a_warning_and_no_inversion(small):
         (["invert", "small.toml", *sets("model.initial={}")], "no starting model"),
         (["invert", "small.toml", *sets("model={initial={vp=2000}}", "grid.shape=[45, 80]")], "no true model"),
         (["invert", "small.toml", "--workers", "0"], "--workers 0"),
-        (["invert", "small.toml", "--scheduler", "somewhere"], "--scheduler"),
+        (["invert", "small.toml", "--scheduler", "127.0.0.1"], "--scheduler"),
         (["invert", "small.toml", "--out", "vp.npy/x"], "cannot write to vp.npy/x"),
         (["logs", "small.toml"], "Run `fwi invert` first"),
         (["logs", "small.toml", "--tolerance", "1"], "goes with --check"),

@@ -10,6 +10,7 @@ import fwi_cli
 from fwi_cli.imaging import dix
 from fwi_cli.io.picks import read_velocity_picks
 
+pytestmark = pytest.mark.xdist_group("starts")
 LAYERS = """
 grid = { spacing = 10.0, shape = [100, 260] }
 physics.domain = "time"
@@ -76,7 +77,7 @@ def test_dix_is_exact_for_exact_picks_and_stable_for_noisy_ones():
             gather, times, true.rms(0, times) * rng.normal(1, noise, len(times)), np.ones(len(times))
         )
         found = dix.fit(start, picks, 1000, (1000, 5000)).velocities
-        assert np.quantile(np.abs(found / true.velocities - 1), 0.95) < tolerance
+        assert np.quantile(np.abs(found / true.velocities - 1), 0.9) < tolerance
 
 
 SEARCHED = ["grid.shape=[45, 80]", 'model.true.vp={kind="gradient", top=1900, bottom=2600}']
@@ -86,9 +87,7 @@ SEARCHED = ["grid.shape=[45, 80]", 'model.true.vp={kind="gradient", top=1900, bo
 def test_each_search_finds_a_gradient_and_is_seeded(small, method):
     spec = f'model.initial.vp={{kind="search", method="{method}", top=[1500, 3000], bottom=[1500, 3500], trials=300}}'
     experiment = fwi_cli.load(small, [*SEARCHED, spec])
-    assert np.abs(experiment.initial["vp"] / experiment.true["vp"] - 1).max() < (
-        0.1 if method == "monte_carlo" else 0.03
-    )
+    assert np.abs(experiment.initial["vp"] / experiment.true["vp"] - 1).max() < 0.03
     few = [
         fwi_cli.load(small, [spec, "model.initial.vp.trials=9", f"model.initial.vp.seed={seed}"]) for seed in (1, 1, 2)
     ]

@@ -2,19 +2,21 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from fwi_cli.errors import InputError, concerning
+from fwi_cli.errors import concerning
 
 
 def option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
+@contextmanager
 def _start_run(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment's TOML file.")],
     out: Annotated[
@@ -24,20 +26,21 @@ def _start_run(
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the file. Repeatable.")
     ] = None,
     workers: Annotated[int | None, typer.Option(metavar="N", help="Threads to use. Default: every core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(hidden=True)] = None,
+    scheduler: Annotated[str | None, option("ADDRESS", "A Dask scheduler, to run on its workers.")] = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")] = False,
-) -> Any:
-    if scheduler is not None:
-        raise InputError("--scheduler: clusters are not available in this version\n  Remove it.")
+) -> Iterator[Any]:
     from fwi_cli.cli.progress import watcher_for
-    from fwi_cli.compute.workers import Workers
-    from fwi_cli.workflow.planning import make_plan
+    from fwi_cli.workflow.planning import make_plan, make_workers
     from fwi_cli.workflow.run import Run, default_folder
     from fwi_cli.workflow.starts import load_experiment
 
-    folder, team = out or default_folder(config), Workers(workers)
-    plan = make_plan(load_experiment(config, settings or (), team, folder / "model.h5", id if quiet else print), team)
-    return Run(plan, folder, watcher_for(plan, quiet))
+    folder = out or default_folder(config)
+    with closing(make_workers(workers, scheduler)) as team:
+        plan = make_plan(
+            load_experiment(config, settings or (), team, folder / "model.h5", id if quiet else print), team
+        )
+        with closing(watcher_for(plan, quiet)) as watcher, concerning(config):
+            yield Run(plan, folder, watcher)
 
 
 def on_experiment(command: Callable[..., None]) -> Callable[..., None]:
@@ -47,12 +50,8 @@ def on_experiment(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_options(**options: Any) -> None:
-        run = _start_run(**{name: options.pop(name) for name in shared})
-        with concerning(run.plan.experiment.path):
-            try:
-                command(run, **options)
-            finally:
-                run.watcher.close()
+        with _start_run(**{name: options.pop(name) for name in shared}) as run:
+            command(run, **options)
 
     parameters = [*shared.values(), *own]
     with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -19,6 +19,9 @@ class Scratch:
         self._free: dict[int, list[NDArray[np.uint8]]] = {}
         self._lock = threading.Lock()
 
+    def __reduce__(self) -> Any:
+        return Scratch, ()
+
     @contextmanager
     def borrow(self, shape: tuple[int, ...], dtype: DTypeLike) -> Iterator[NDArray[Any]]:
         """An array with undefined contents, for the length of a `with` block."""

@@ -1,6 +1,7 @@
-"""The one place that spreads work over threads."""
+"""The one place that spreads work: over threads, and through `cluster` over machines."""
 
 import functools
+import itertools
 import os
 import threading
 from collections import deque
@@ -14,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from fwi_cli.errors import InputError
 
 MOST_WORKERS = 4096
+SUM_GROUP = 32  # parts are summed in groups of this many, so that on a cluster no one worker must take them all
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,6 +26,25 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+class Resident:
+    """Marks what serves many evaluations unchanged, and so goes to a cluster's workers only once."""
+
+
+class Once(Generic[Result]):
+    """A value that each process makes for itself, when it is first wanted. Only the recipe is sent to a cluster."""
+
+    def __init__(self, make: Callable[..., Result], *arguments: Any) -> None:
+        self._recipe, self._lock, self._made = (make, *arguments), threading.Lock(), list[Result]()
+
+    def __reduce__(self) -> Any:
+        return Once, self._recipe
+
+    def __call__(self) -> Result:
+        with self._lock:
+            self._made = self._made or [self._recipe[0](*self._recipe[1:])]
+        return self._made[0]
 
 
 class _Job(Generic[Item, Result]):
@@ -55,6 +76,8 @@ class Workers:
 
     A task may call `map` again: a thread that has run out of frequencies then helps with another's shots.
     """
+
+    remote = False  # whether `spread` and `total` run in other processes
 
     def __init__(self, count: int | None = None) -> None:
         if count is not None and not 1 <= count <= MOST_WORKERS:
@@ -93,8 +116,11 @@ class Workers:
         return self.map(function, items)
 
     def total(self, function: Callable[[Item], tuple[Any, ...]], items: Iterable[Item]) -> list[Any]:
-        """`sum_each` of `spread`."""
-        return sum_each(self.map(function, items))
+        """The sums of `spread`'s tuples, term by term."""
+        return grouped_sums(self.map(function, items))
+
+    def close(self) -> None:
+        pass
 
     def run(self, function: Callable[[Item], object], items: Iterable[Item]) -> None:
         """`map` for functions that work in place."""
@@ -133,7 +159,11 @@ def single_threaded_blas() -> AbstractContextManager:
     return _blas_libraries().limit(limits=1)
 
 
-def sum_each(parts: Iterator[tuple[Any, ...]]) -> list[Any]:
+def grouped_sums(parts: Iterator[Sequence[Any]]) -> list[Any]:
+    return sum_each(sum_each(itertools.chain([first], itertools.islice(parts, SUM_GROUP - 1))) for first in parts)
+
+
+def sum_each(parts: Iterator[Sequence[Any]]) -> list[Any]:
     """Add tuples term by term, in their order. The first one's arrays take the sums."""
     totals = list(next(parts))
     for part in parts:

@@ -65,6 +65,10 @@ class StageSettings(Table):
     taper: Taper | None = None
     line_search: Literal["wolfe", "parabolic"] | None = None
     trial_shots: Count | None = None
+    batch: Count | None = None
+    supershots: Count | None = None
+    redraw: Count | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**32)] | None = None
 
 
 class StageTable(StageSettings):

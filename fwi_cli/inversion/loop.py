@@ -70,9 +70,17 @@ def _run_stage(state: State, objective: Objective, origin: float) -> Iterator[St
         state = reached(Underway(state.model, problem.scale, point, []), 0)
     else:
         problem.scale = state.underway.scale
-    while state.underway and state.iterations_in_stage < objective.stage.iterations:
+    stage = objective.stage
+    while state.underway and state.iterations_in_stage < stage.iterations:
         yield state
-        found = OPTIMISERS[objective.stage.optimizer](problem, state.underway.point, state.underway.memory)
+        point, memory = state.underway.point, state.underway.memory
+        if objective.drawn and stage.redraw:
+            draw, taken = divmod(state.iterations_in_stage, stage.redraw)
+            if not taken or problem.objective is objective:
+                problem.use(objective.drawn(draw))
+            if not taken:  # L-BFGS's pairs each come from one draw, so they still hold
+                point, memory = problem.evaluate(point.x), memory if stage.optimizer == "lbfgs" else []
+        found = OPTIMISERS[stage.optimizer](problem, point, memory)
         if found is None:
             break
         state = reached(replace(state.underway, point=found[0], memory=found[1]), 1)

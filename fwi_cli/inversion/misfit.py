@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.compute.workers import Resident
 from fwi_cli.errors import InputError
 from fwi_cli.inversion import norms, source_estimation
 from fwi_cli.inversion.source_estimation import Matched
@@ -40,7 +41,7 @@ class Comparison:
     source_reach: float | None = None  # of the filter that estimates each shot's wavelet (s); None for no estimate
 
 
-class DataMisfit:
+class DataMisfit(Resident):
     """A `protocol.Misfit`. `weights` are by trace. Each frequency is scaled by its own energy, so none dominates."""
 
     def __init__(self, observed: Records, weights: NDArray[np.float64], comparison: Comparison) -> None:

@@ -36,7 +36,7 @@ class Problem:
 
     def __init__(self, objective: Objective, start: Model) -> None:
         stage, grid = objective.stage, objective.grid
-        self.objective, self._grid, self._start = objective, grid, start
+        self._grid, self._start = grid, start
         self._names = list(stage.bounds)
         held = grid.sky | grid.shallower_than(-np.inf if stage.fixed_above is None else stage.fixed_above)
         self._movable = self._join({name: ~held & (start[name] > 0) for name in self._names})
@@ -53,6 +53,11 @@ class Problem:
         self._smooth = Smoother(grid.shape, [stage.smoothing[axis] / grid.spacing for axis in axes], limits)
         self.scale = np.ones(0)  # the root of the preconditioner's diagonal: set by `begin`, or restored
         self.evaluations = 0
+        self.use(objective)
+
+    def use(self, objective: Objective) -> None:
+        """Go on with the same stage on other shots."""
+        self.objective = objective
         # The last evaluation's x and data, which `curvature` would otherwise model again.
         # If the observed data are too large to hold, so are these: then it keeps the first shot's.
         observed = objective.misfit.observed
@@ -62,6 +67,7 @@ class Problem:
             np.ones(0),
             np.empty((traces, observed.values.shape[1]), observed.values.dtype),
         )
+        self._keeper = None if objective.remote else self._modelled
 
     def _join(self, fields: dict[str, NDArray]) -> Vector:
         return np.concatenate([fields[name].ravel() for name in self._names])
@@ -74,7 +80,7 @@ class Problem:
         return self._limited(self._start | moved)
 
     def _point(self, x: Vector, model: Model, evaluation: Evaluation) -> Point:
-        self.evaluations, self._modelled_at = self.evaluations + 1, x
+        self.evaluations, self._modelled_at = self.evaluations + 1, np.ones(0) if self._keeper is None else x
         by_logarithm = {name: evaluation.gradient[name] * model[name] for name in self._names}
         gradient = self._movable * self._join(self._limited.chained(model, by_logarithm))
         return Point(x, evaluation.value if np.isfinite(gradient).all() else np.nan, gradient)
@@ -83,7 +89,7 @@ class Problem:
         """The stage's first point, inside its bounds. This also sets the preconditioner."""
         x = np.clip(0.0, self.lower, self.upper)
         model, stage = self.model(x), self.objective.stage
-        evaluation = self.objective.evaluate(model, True, self._modelled)
+        evaluation = self.objective.evaluate(model, True, self._keeper)
         point = self._point(x, model, evaluation)
         if not np.isfinite(point.value):
             raise RunError("the misfit or its gradient is not a number; the last good model is kept")
@@ -104,7 +110,7 @@ class Problem:
 
     def evaluate(self, x: Vector) -> Point:
         model = self.model(x)
-        return self._point(x, model, self.objective.evaluate(model, False, self._modelled))
+        return self._point(x, model, self.objective.evaluate(model, False, self._keeper))
 
     def modelled(self, x: Vector) -> Data:
         """The data of the model at `x`."""

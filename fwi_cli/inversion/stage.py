@@ -1,6 +1,6 @@
 """What a stage is, and the function of the model that it minimises."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -40,6 +40,10 @@ class Stage:
     illumination_damping: float | None = None
     inner_iterations: int | None = None  # of the Newton methods
     hessian_damping: float | None = None
+    batch: int | None = None  # shots in a draw
+    supershots: int | None = None
+    redraw: int | None = None  # iterations on each draw
+    seed: int | None = None
 
     @property
     def complex_frequencies(self) -> NDArray[Any]:
@@ -64,6 +68,8 @@ class Objective:
             if stage.total_variation and not stage.edge_contrast
         }
         self.trial: tuple[Objective, NDArray[np.bool_]] | None = None  # the same on a few shots, and their traces
+        self.drawn: Callable[[int], Objective] | None = None  # the same on a numbered draw of the shots
+        self.remote = False  # whether the misfit is called in other processes
         self.frequency = frequency  # the stage's highest, Hz
 
     def evaluate(self, model: Model, illuminate: bool = False, modelled: Data | None = None) -> Evaluation:
@@ -75,7 +81,7 @@ class Objective:
             return self.misfit(block, data)
 
         model = {name: self.grid.continued(field) for name, field in model.items()}
-        evaluation = self.solver.evaluate(model, misfit, illuminate)
+        evaluation = self.solver.evaluate(model, self.misfit if modelled is None else misfit, illuminate)
         evaluation.gradient = {
             name: self.grid.continued_transposed(field) for name, field in evaluation.gradient.items()
         }

@@ -1,12 +1,14 @@
 """Vertical geophones in an acoustic medium, where ρ dv/dt = −dp/dz. Each is a pair of pressure receivers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, special
 
+from fwi_cli.compute.workers import Resident
 from fwi_cli.earth.grid import Grid, Model
 from fwi_cli.physics.medium import REFERENCE_DENSITY
 from fwi_cli.physics.protocol import Bend, Block, Data, Evaluation, Misfit
@@ -17,7 +19,7 @@ from fwi_cli.survey.records import Records, Traces
 APART = 0.2  # of the user's cells
 
 
-class Geophones:
+class Geophones(Resident):
     """A `Solver` whose data are those of `like`. `make` gives the pressure solver for a geometry.
 
     Density is that of the `model` given here, so it cannot be inverted for.
@@ -28,10 +30,10 @@ class Geophones:
         pairs = geometry.receivers.repeat(2, axis=0)
         upper = np.maximum(geometry.receivers[:, 0] - apart / 2, grid.ground_at(geometry.receivers[:, -1]))
         pairs[:, 0] = (upper[:, None] + [0, apart]).ravel()
-        self._solver = make(Geometry(geometry.sources, pairs, geometry.shot_of_trace.repeat(2)))
+        self._solver = make(Geometry(geometry.sources, pairs, geometry.shot_of_trace.repeat(2), blend=geometry.blend))
         cells, density = grid.in_cells(geometry.receivers).T, model.get("rho", np.full(grid.shape, REFERENCE_DENSITY))
         self._gains = -1 / (apart * ndimage.map_coordinates(density, cells, order=1, mode="nearest"))[:, None]
-        self._like = like
+        self._like = replace(like, values=np.empty(0))
 
     def _integrated(self, values: NDArray[Any], samples: slice, transposed: bool = False) -> NDArray[Any]:
         if not isinstance(self._like, Traces):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
+from fwi_cli.compute.workers import Resident
 from fwi_cli.earth.grid import ON_NODE, Field, Grid
 from fwi_cli.earth.resample import Resampler, lanczos_matrix
 
@@ -39,7 +40,7 @@ def interpolation_stencils(
 
 
 @dataclass(frozen=True)
-class Mesh:
+class Mesh(Resident):
     """Nodes `spacing` (m) apart.
 
     Under a free surface the first row is one cell down, as the surface holds zeros. A `staggered` mesh has that row.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.compute.workers import Resident
 from fwi_cli.earth.grid import Grid, Model
 from fwi_cli.earth.resample import multilinear
 from fwi_cli.physics.medium import REFERENCE_DENSITY
@@ -23,7 +24,7 @@ def source_strengths(grid: Grid, geometry: Geometry, model: Model) -> NDArray[np
     return REFERENCE_DENSITY / (multilinear(grid, geometry.sources) @ model["rho"].ravel())
 
 
-class WithSourceDensity:
+class WithSourceDensity(Resident):
     """A `Solver` around one whose sources have strength 1."""
 
     def __init__(self, solver: Any, grid: Grid, geometry: Geometry) -> None:

@@ -8,11 +8,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from fwi_cli.compute.workers import Resident
 from fwi_cli.earth.grid import Model
 from fwi_cli.physics.protocol import Block, Data, Evaluation, Misfit, Solver
 
 
-class Transformed:
+class Transformed(Resident):
     """A `Solver` whose data are those of a time-domain one, times `weights` [time, frequency]."""
 
     def __init__(self, solver: Solver, weights: NDArray[Any]) -> None:

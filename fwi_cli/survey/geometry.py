@@ -3,10 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+
+class Blend(NamedTuple):
+    """Shots that each fire several sources at once."""
+
+    sources: NDArray[np.float64]
+    codes: NDArray[np.float64]  # [shot, source]: their strengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +25,7 @@ class Geometry:
     shot_of_trace: NDArray[np.int64]  # ascending
     components: NDArray[np.int64] | None = None  # the axis that each trace records, unless that is pressure
     numbers: NDArray[np.int64] | None = None  # each trace's in the whole survey, if this is a part
+    blend: Blend | None = None  # in place of `sources`
 
     @classmethod
     def joined(cls, parts: Sequence["Geometry"]) -> "Geometry":
@@ -42,8 +50,21 @@ class Geometry:
 
     @cached_property
     def offsets(self) -> NDArray[np.float64]:
-        """[trace]: distance (m) from source to receiver."""
+        """[trace]: distance (m) from its receiver to its source, or to the nearest of them."""
+        if self.blend:
+            parts = [
+                (self.receivers[self.traces_of(shot), None], self.fired(slice(shot, shot + 1))[0])
+                for shot in range(self.shots)
+            ]
+            return np.concatenate([np.linalg.norm(ends - starts, axis=2).min(axis=1) for ends, starts in parts])
         return np.linalg.norm(self.receivers - self.sources[self.shot_of_trace], axis=1)
+
+    def fired(self, shots: slice) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The sources that some shots fire, and their strengths [shot, source]."""
+        if not self.blend:
+            return self.sources[shots], np.eye(len(self.sources[shots]))
+        used = self.blend.codes[shots].any(axis=0)
+        return self.blend.sources[used], self.blend.codes[shots][:, used]
 
     def traces_of(self, first_shot: int, count: int = 1) -> slice:
         """The traces of `count` shots in a row."""

@@ -17,6 +17,10 @@ class Stored:
     def __init__(self, shape: tuple[int, int], dtype: Any, read: Callable[[NDArray[np.int64]], NDArray[Any]]) -> None:
         self.shape, self.dtype, self._read = shape, np.dtype(dtype), read
 
+    def __reduce__(self) -> Any:
+        """A cluster's workers may not see the files."""
+        return np.asarray, (self[:],)
+
     def __len__(self) -> int:
         return self.shape[0]
 

@@ -29,6 +29,7 @@ from fwi_cli.physics.timing import MESH_LEVEL
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.noise import with_noise
 from fwi_cli.survey.records import Kind, Records, chosen
+from fwi_cli.workflow import drawing
 from fwi_cli.workflow.budget import PROGRAM_BYTES
 from fwi_cli.workflow.experiment import Experiment, fingerprint
 from fwi_cli.workflow.ground import is_curved
@@ -123,10 +124,12 @@ class Plan(ABC):
     @cached_property
     def iteration_seconds(self) -> list[float]:
         """A rough estimate for each stage."""
-        return [
-            (EVALUATIONS + (stage.inner_iterations or 0)) * self._core_seconds(index) / self.workers.count
-            for index, stage in enumerate(self.stages)
-        ]
+        shots, seconds = self.experiment.geometry.shots, []
+        for index, stage in enumerate(self.stages):
+            gradients = EVALUATIONS + (stage.inner_iterations or 0) + (1 / stage.redraw if stage.redraw else 0)
+            share = (stage.batch or stage.supershots or shots) / shots
+            seconds.append(gradients * share * self._core_seconds(index) / self.workers.count)
+        return seconds
 
     def seconds_needed(self) -> float:
         """A rough estimate for `fwi invert`, or for `fwi forward` if there is nothing to invert."""
@@ -246,8 +249,10 @@ class Plan(ABC):
 
     def objective(self, index: int, observed: Records) -> Objective:
         objective, geometry = self._objective(index, observed), observed.geometry
-        if count := self.stages[index].trial_shots:
-            shots = np.unique(geometry.shot_of_trace[objective.misfit.by_trace > 0])
+        stage, shots = self.stages[index], np.unique(geometry.shot_of_trace[objective.misfit.by_trace > 0])
+        if stage.redraw:
+            objective.drawn = lambda draw: self._objective(index, drawing.drawn(stage, index, observed, shots, draw))
+        if count := stage.trial_shots:
             traces = np.isin(geometry.shot_of_trace, shots[(len(shots) * (np.arange(count) + 0.5) / count).astype(int)])
             objective.trial = self._objective(index, chosen(observed, traces)), traces
         return objective
@@ -275,7 +280,7 @@ class Plan(ABC):
 
     def _objective(self, index: int, observed: Records) -> Objective:
         (data, solver), experiment = self.stage_view(index, observed), self.experiment
-        return Objective(
+        objective = Objective(
             self.stages[index],
             solver,
             self.misfit(index, data),
@@ -283,6 +288,8 @@ class Plan(ABC):
             experiment.initial,
             self.highest[index],
         )
+        objective.remote = self.workers.remote
+        return objective
 
     def _fixed_memory(self, inverting: bool) -> float:
         nodes = math.prod(self.experiment.grid.shape) * len(self.experiment.inverted)

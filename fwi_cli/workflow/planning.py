@@ -1,7 +1,7 @@
-"""Which plan an experiment gets."""
+"""Which plan an experiment gets, and which workers."""
 
 from fwi_cli.compute.workers import Workers
-from fwi_cli.errors import concerning
+from fwi_cli.errors import InputError, concerning
 from fwi_cli.workflow.experiment import Experiment
 from fwi_cli.workflow.frequency_plan import FrequencyPlan
 from fwi_cli.workflow.hybrid_plan import HybridPlan
@@ -9,6 +9,18 @@ from fwi_cli.workflow.plan import Plan
 from fwi_cli.workflow.time_plan import TimePlan
 
 _PLANS: dict[str, type[Plan]] = {"frequency": FrequencyPlan, "time": TimePlan, "hybrid": HybridPlan}
+
+
+def make_workers(count: int | None, scheduler: str | None) -> Workers:
+    if scheduler is None:
+        return Workers(count)
+    if not scheduler.strip():
+        raise InputError("--scheduler: the address is empty\n  Write it as tcp://HOST:PORT.")
+    try:
+        from fwi_cli.compute.cluster import Cluster
+    except ImportError:
+        raise InputError('--scheduler: it needs Dask\n  In a clone, run: pip install ".[cluster]"') from None
+    return Cluster(scheduler, count)
 
 
 def make_plan(experiment: Experiment, workers: Workers | int | None = None) -> Plan:

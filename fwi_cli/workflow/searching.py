@@ -17,7 +17,7 @@ from fwi_cli.workflow.models import PLAUSIBLE
 from fwi_cli.workflow.plan import Plan
 from fwi_cli.workflow.planning import make_plan
 
-TRIALS_A_PARAMETER = 250
+TRIALS_A_PARAMETER = 400
 MOST_PARAMETERS = 60
 
 

@@ -14,6 +14,7 @@ from fwi_cli.errors import InputError, concerning
 from fwi_cli.inversion import schedules
 from fwi_cli.inversion.stage import Stage
 from fwi_cli.survey.wavelets import Ricker
+from fwi_cli.workflow import drawing
 from fwi_cli.workflow.experiment import Experiment, crossing_time
 from fwi_cli.workflow.rounding import rounded
 
@@ -28,7 +29,10 @@ DEFAULTS: dict[str, Any] = {
     "damping": None,
     "misfit": None,
     "illumination_damping": None,
+    "batch": None,
+    "supershots": None,
 }
+DRAW_DEFAULTS = {"redraw": 3, "seed": 0}
 NEWTON_DEFAULTS = {"inner_iterations": 8, "hessian_damping": 0.003}
 NEWTON_ITERATIONS = 10
 FREQUENCY_ITERATIONS = 60  # they cost little there
@@ -40,6 +44,7 @@ TRIAL_SHOTS = 4
 GOES_WITH = {
     "trial_shots": 'line_search = "parabolic"',
     **dict.fromkeys(NEWTON_DEFAULTS, 'optimizer = "gauss_newton" or "newton"'),
+    **dict.fromkeys(DRAW_DEFAULTS, "batch or supershots"),
 }
 MOST_STAGES = 2000
 MOST_DECAY = 30.0  # of damping over the crossing time, in powers of e
@@ -121,6 +126,11 @@ def _resolve(experiment: Experiment, table: StageTable, highest: float) -> Stage
         smoothing=_by_axis(smoothing),
         wavenumber_limit=_by_axis(values["wavenumber_limit"]) if "wavenumber_limit" in values else None,
         **{key: values[key] for key in DEFAULTS | (NEWTON_DEFAULTS if newton else {})},
+        **{
+            key: values.get(key, usual)
+            for key, usual in DRAW_DEFAULTS.items()
+            if values["batch"] or values["supershots"]
+        },
     )
 
 
@@ -172,6 +182,7 @@ def build_stages(
         with concerning("inversion.schedule" if experiment.config.inversion.schedule else f"inversion.stages[{index}]"):
             stages.append(_resolve(experiment, table, highest_of(table)))
             _check(experiment, stages[-1], index == 0)
+            drawing.check(experiment, stages[-1])
     for settings, served in [
         (experiment.config.inversion, stages),
         *((t, [s]) for t, s in zip(tables, stages, strict=True)),

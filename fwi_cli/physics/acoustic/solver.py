@@ -1,5 +1,6 @@
 """The time-domain solver: a shot a thread, and the exact transpose of its scheme for the gradient."""
 
+import copy
 import functools
 import math
 from collections.abc import Collection, Iterator
@@ -7,9 +8,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from fwi_cli.compute.scratch import Scratch
-from fwi_cli.compute.workers import Workers, sum_each
+from fwi_cli.compute.workers import Once, Resident, Workers
 from fwi_cli.earth.grid import Model
 from fwi_cli.physics import checkpoints, timing
 from fwi_cli.physics.acoustic import boxes
@@ -27,7 +29,7 @@ UPDATES_A_SECOND = 2e9
 BORN_STEPS = 8  # that the incident field runs ahead of the scattered one
 
 
-class AcousticSolver:
+class AcousticSolver(Resident):
     """A `Solver` whose data are [trace, time], at the evenly spaced `times` (s).
 
     `velocities` (m/s) are the speed that the layers must absorb, and one that resampling may not overshoot.
@@ -102,8 +104,10 @@ class AcousticSolver:
         return steps * self.mesh.nodes * (2.6 if adjoint else 1) * (3 if "rho" in model else 1) / UPDATES_A_SECOND
 
     def _stations(self, shot: int) -> tuple[Taps, Taps]:
-        source, receivers = self._geometry.sources[shot], self._geometry.receivers[self._geometry.traces_of(shot)]
-        return self._taps_at(source.tobytes()), self._taps_at(receivers.tobytes())
+        (sources, codes), traces = self._geometry.fired(slice(shot, shot + 1)), self._geometry.traces_of(shot)
+        source = copy.copy(self._taps_at(sources.tobytes()))
+        source.across = sparse.csr_array(codes @ source.across, dtype=self.layout.dtype)
+        return source, self._taps_at(self._geometry.receivers[traces].tobytes())
 
     def _prepare(self, model: Model) -> Propagator:
         physics = self._physics(model)
@@ -113,15 +117,15 @@ class AcousticSolver:
         return Propagator(physics, self._clock, self._velocities[0], self._scratch)
 
     def forward(self, model: Model) -> Data:
-        propagator = self._prepare(model)
+        prepared = Once(self._prepare, model)
 
         def one_shot(shot: int) -> Data:
-            source, receivers = self._stations(shot)
+            propagator, (source, receivers) = prepared(), self._stations(shot)
             with propagator.wave(propagator.firing(source), receivers) as wave:
                 wave.run(0, propagator.clock.count)
                 return wave.traces()
 
-        return np.concatenate(list(self._workers.map(one_shot, range(self._geometry.shots))))
+        return np.concatenate(list(self._workers.spread(one_shot, range(self._geometry.shots))))
 
     def wavefields(self, model: Model, times: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:
         """The first shot's pressure [z, x] on the user's grid, at the steps nearest the ascending `times` (s)."""
@@ -132,15 +136,20 @@ class AcousticSolver:
                 wave.run(reached, reached := int(step))
                 yield wave.scale * self.mesh.on_user_grid(self.layout.nodes(wave.state[step % 2]).astype(float))
 
-    def born(self, model: Model, change: Model) -> Data:
+    def _scattering(self, model: Model, change: Model) -> tuple[Propagator, NDArray[Any], float]:
+        """With the scatterers for the kernel, and their scale."""
         propagator = self._prepare(model)
-        physics, count = propagator.physics, propagator.clock.count
+        physics = propagator.physics
         on_mesh = physics.medium.change(change)
         scale = physics.medium.largest(on_mesh)
-        scatterer = self.layout.fields(*(image / scale for image in physics.scatterers(on_mesh)))
+        return propagator, self.layout.fields(*(image / scale for image in physics.scatterers(on_mesh))), scale
+
+    def born(self, model: Model, change: Model) -> Data:
+        prepared = Once(self._scattering, model, change)
 
         def one_shot(shot: int) -> Data:
-            source, receivers = self._stations(shot)
+            (propagator, scatterer, scale), (source, receivers) = prepared(), self._stations(shot)
+            count = propagator.clock.count
             with (
                 propagator.wave(propagator.firing(source)) as incident,
                 propagator.wave(None, receivers, led_by=incident) as scattered,
@@ -151,14 +160,14 @@ class AcousticSolver:
                     scattered.run(first, min(first + BORN_STEPS, count), boxes.SCATTER, snapshots, 1, scatterer)
                 return scale * incident.scale * scattered.traces()
 
-        return np.concatenate(list(self._workers.map(one_shot, range(self._geometry.shots))))
+        return np.concatenate(list(self._workers.spread(one_shot, range(self._geometry.shots))))
 
     def evaluate(self, model: Model, misfit: Misfit, illuminate: bool = False) -> Evaluation:
-        propagator = self._prepare(model)
-        shots = self._workers.map(
-            lambda shot: self._gradient(propagator, shot, misfit, illuminate), range(self._geometry.shots)
+        prepared = Once(self._prepare, model)
+        value, images, energy = self._workers.total(
+            lambda shot: self._gradient(prepared(), shot, misfit, illuminate), range(self._geometry.shots)
         )
-        value, images, energy = sum_each(shots)
+        propagator = prepared()
         physics = propagator.physics
         evaluation = Evaluation(
             value, physics.medium.gradient(physics.gradient(images, propagator.clock.step, self._inverted))

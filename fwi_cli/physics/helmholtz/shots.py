@@ -41,10 +41,11 @@ class ShotGroup:
     receivers: Stations  # each distinct position once
     cell_of_trace: NDArray[np.int64]  # receiver * columns + shot
     columns: int
+    codes: NDArray[np.float64]  # [shot, source]: the strengths of the sources that each shot fires
 
     def unit_sources(self) -> NDArray[np.complex128]:
         """[source, column]."""
-        return np.eye(self.sources.count, self.columns, dtype=complex)
+        return np.pad(self.codes.T, ((0, 0), (0, self.columns - len(self.codes)))).astype(complex, order="C")
 
     def record(self, fields: NDArray[Any]) -> NDArray[np.complex128]:
         """[trace] from fields [position, column]."""
@@ -72,7 +73,8 @@ def group_shots(mesh: Mesh, plan: Dissection, geometry: Geometry) -> list[ShotGr
         distinct, receiver = np.unique(geometry.receivers[traces] @ [1, 1j], return_inverse=True)
         if distinct.tobytes() not in spreads:
             spreads[distinct.tobytes()] = Stations(mesh, plan, distinct.view(float).reshape(-1, 2))
-        sources = Stations(mesh, plan, geometry.sources[first : first + columns])
+        positions, codes = geometry.fired(slice(first, first + columns))
+        sources = Stations(mesh, plan, positions)
         cells = receiver * columns + geometry.shot_of_trace[traces] - first
-        groups.append(ShotGroup(traces, sources, spreads[distinct.tobytes()], cells, columns))
+        groups.append(ShotGroup(traces, sources, spreads[distinct.tobytes()], cells, columns, codes))
     return groups

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fwi_cli.compute.scratch import Scratch
 from fwi_cli.compute.simd import aligned_empty
-from fwi_cli.compute.workers import Workers, sum_each
+from fwi_cli.compute.workers import Resident, Workers, sum_each
 from fwi_cli.earth.grid import Model
 from fwi_cli.errors import RunError
 from fwi_cli.physics.helmholtz import fields as kernels
@@ -59,7 +59,7 @@ def seconds_a_node(shots: int) -> float:
     return 8e-7 + 1.8e-8 * shots
 
 
-class HelmholtzSolver:
+class HelmholtzSolver(Resident):
     """A `Solver` whose data are [trace, frequency], with gradients for the `inverted` parameters.
 
     `velocities` and `reference` are those of `Operator`. If it `keeps`, the last model's factors and incident fields
@@ -279,7 +279,7 @@ class HelmholtzSolver:
             factors, group.sources, group.unit_sources(), None if checked or self._kept else wanted
         ) as fields:
             if checked:
-                column = group.sources.count // 2
+                column = len(group.codes) // 2
                 right_side = np.zeros(self.mesh.shape, fields.dtype)
                 strengths = group.sources.spread(group.unit_sources())[:, column]
                 right_side.flat[self._plan.node_at[group.sources.rows]] = strengths

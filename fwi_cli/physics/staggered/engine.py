@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from fwi_cli.compute.workers import Workers, sum_each
+from fwi_cli.compute.workers import Once, Resident, Workers, grouped_sums
 from fwi_cli.earth.grid import Model, nonzero
 from fwi_cli.errors import RunError
 from fwi_cli.physics import pml, timing
@@ -51,7 +52,7 @@ class Setup:
     layers: pml.Layers = pml.ACOUSTIC
 
 
-class Engine(ABC):
+class Engine(Resident, ABC):
     """A `Solver`. Shots go to threads; where there are too few shots, or too little room, threads share a shot."""
 
     top: float  # of the band, Hz
@@ -89,8 +90,10 @@ class Engine(ABC):
         traces = geometry.traces_of(shot)
         receivers = geometry.receivers[traces]
         fields = np.zeros(len(receivers), np.int64) if geometry.components is None else geometry.components[traces]
-        driven = None if kind == "explosion" else np.array([self.mesh.grid.axes.index(kind[-1]) if kind else 0])
-        source = Stations(self.layout, geometry.sources[shot : shot + 1], driven)
+        positions, codes = geometry.fired(slice(shot, shot + 1))
+        axis = self.mesh.grid.axes.index(kind[-1]) if kind and kind != "explosion" else 0
+        source = Stations(self.layout, positions, None if kind == "explosion" else np.full(len(positions), axis))
+        source.across = sparse.csr_array(codes @ source.across, dtype=source.across.dtype)
         return source, self._stations_at(receivers.tobytes(), fields.astype(np.int64).tobytes())
 
     def source_unit(self, step: float) -> float:
@@ -148,12 +151,19 @@ class Engine(ABC):
             threads = -(-cores // len(batch))
             yield from self.workers.map(_shared_by(task, threads), batch)
 
-    def _modelled(self, propagator: Propagator) -> Data:
-        task = functools.partial(self._shot_data, propagator)
-        return np.concatenate(list(self._each_shot(task, propagator.step, False)))
+    def _modelled(self, model: Model, step: float | None = None) -> Data:
+        prepared, shots = Once(self.prepare, model, step), range(self.setup.geometry.shots)
+
+        def task(shot: int, threads: int = 1) -> Data:
+            return self._shot_data(prepared(), shot, threads)
+
+        parts = (
+            self.workers.spread(task, shots) if self.workers.remote else self._each_shot(task, prepared().step, False)
+        )
+        return np.concatenate(list(parts))
 
     def forward(self, model: Model) -> Data:
-        return self._modelled(self.prepare(model))
+        return self._modelled(model)
 
     def born(self, model: Model, change: Model) -> Data:
         """By a central difference, which costs what two coupled waves would."""
@@ -163,14 +173,21 @@ class Engine(ABC):
 
         def moved(by: float) -> Data:
             changed = {name: model[name] + by * field for name, field in change.items()}
-            return self._modelled(self.prepare(model | changed, step))
+            return self._modelled(model | changed, step)
 
         return (moved(length) - moved(-length)) / (2 * length)
 
     def evaluate(self, model: Model, misfit: Misfit, illuminate: bool = False) -> Evaluation:
-        propagator = self.prepare(model)
-        task = functools.partial(self._shot_images, propagator, misfit=misfit, illuminate=illuminate)
-        value, images, energy = sum_each(self._each_shot(task, propagator.step, True))
+        prepared = Once(self.prepare, model)
+
+        def task(shot: int, threads: int = 1) -> tuple[Any, ...]:
+            return self._shot_images(prepared(), shot, threads, misfit, illuminate)
+
+        propagator = prepared()
+        if self.workers.remote:
+            value, images, energy = self.workers.total(task, range(self.setup.geometry.shots))
+        else:
+            value, images, energy = grouped_sums(self._each_shot(task, propagator.step, True))
         medium, on_mesh = propagator.material.medium, propagator.material.gradient(images, propagator.step)
         evaluation = Evaluation(value, medium.gradient({name: on_mesh[name] for name in self.setup.inverted}))
         if illuminate:

@@ -1,0 +1,110 @@
+"""Runs on a Dask cluster give the threads' results, to the last bit."""
+
+import contextlib
+import socket
+import subprocess
+
+import numpy as np
+import pytest
+from clusters import LocalCluster
+from helpers import DENSITY, FWI, IN_TIME, fwi, read, sets
+from test_gradient import CASES
+from test_resume import wait_for_iterations
+
+import fwi_cli
+from fwi_cli.compute import cluster as cluster_module
+from fwi_cli.compute.cluster import Cluster
+from fwi_cli.compute.workers import Workers
+from fwi_cli.inversion.loop import State, advance
+from fwi_cli.workflow.planning import make_plan
+
+pytestmark = pytest.mark.xdist_group("cluster")
+SOLVERS = {
+    "frequency, Newton": [*DENSITY, "inversion.optimizer=newton", "inversion.inner_iterations=2"],
+    "time, 40 shots": [*IN_TIME, "survey.sources.x.count=40", "inversion.optimizer=nlcg"],
+    "time, Gauss-Newton": [*CASES["time, source, geophones"], "inversion.optimizer=gauss_newton"],
+    "time, supershots, curved": [*CASES["time, curved"], "inversion.supershots=2", "inversion.redraw=1"],
+    "elastic": CASES["elastic"],
+    "hybrid": CASES["acoustic, hybrid, free surface"],
+    "3D": CASES["3D acoustic"],
+}
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with LocalCluster(tmp_path_factory.mktemp("cluster")) as cluster:
+        cluster.add_worker(), cluster.add_worker()
+        cluster.wait_for(2)
+        yield cluster
+
+
+def first_stage(experiment, workers):
+    plan = make_plan(experiment, workers)
+    observed = plan.data_for(plan.stages)
+    return list(advance(State(experiment.initial), plan.stages[:1], lambda index: plan.objective(index, observed)))[-1]
+
+
+@pytest.mark.parametrize("settings", SOLVERS.values(), ids=SOLVERS)
+def test_two_workers_give_the_model_of_two_threads(small, cluster, settings):
+    experiment = fwi_cli.load(small, [*settings, "inversion.iterations=2"])
+    with contextlib.closing(Cluster(cluster.address)) as workers:
+        there, here = first_stage(experiment, workers), first_stage(experiment, Workers(2))
+    assert len(there.history) == 3
+    for name, field in here.model.items():
+        np.testing.assert_array_equal(there.model[name], field)
+
+
+def test_observed_data_go_once_and_the_model_once_an_evaluation(small, cluster):
+    experiment = fwi_cli.load(small, [*IN_TIME, "survey.sources.x.count=20"])
+    with contextlib.closing(Cluster(cluster.address)) as workers:
+        plan = make_plan(experiment, workers)
+        objective = plan.objective(1, plan.data_for(plan.stages))
+        objective.evaluate(experiment.initial)
+        before = dict(workers.bytes_sent)
+        objective.evaluate(experiment.true)
+    assert workers.bytes_sent["residents"] == before["residents"] > objective.misfit.observed.values.nbytes
+    assert 0 < workers.bytes_sent["tasks"] - before["tasks"] < 1.2 * experiment.true["vp"].nbytes
+
+
+def test_faults_of_a_cluster_cost_only_time(small, tmp_path_factory):
+    folder, options = small.parent, sets("inversion.iterations=25")
+    fwi("invert", small, *options, "--out", "threads", cwd=folder)
+    with LocalCluster(tmp_path_factory.mktemp("frail")) as cluster:
+        doomed, _ = cluster.add_worker(), cluster.add_worker()
+        cluster.wait_for(2)
+        command = [*FWI, "invert", small, *options, "--scheduler", cluster.address]
+        with subprocess.Popen(
+            command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        ) as process:
+            wait_for_iterations(process, 5)
+            doomed.kill()
+            cluster.add_worker()
+            wait_for_iterations(process, 35)
+            cluster.scheduler.kill()
+            errors = process.communicate(timeout=90)[1]
+    assert (process.returncode, errors.count("\n")) == (1, 2), errors
+    assert f"the cluster at {cluster.address} failed" in errors
+    assert "Resuming" in fwi("invert", small, *options, cwd=folder).stdout
+    np.testing.assert_array_equal(
+        *(read(folder / out / "inversion.h5", "final/vp") for out in ("runs/small", "threads"))
+    )
+
+
+def test_no_worker_and_a_worker_of_another_version_are_named(small, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "NO_WORKER_SECONDS", 0.5)
+    with LocalCluster(tmp_path) as cluster:
+        with pytest.raises(fwi_cli.RunError, match="has had no worker"):
+            Cluster(cluster.address)
+        cluster.add_worker("--preload", "import fwi_cli; fwi_cli.__version__ = '0.0.1'")
+        errors = fwi("invert", small, "--scheduler", cluster.address, cwd=small.parent, status=1).stderr
+    assert "has fwi-cli version 0.0.1" in errors
+
+
+def test_a_scheduler_that_cannot_be_reached_is_named(monkeypatch):
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 1)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        with pytest.raises(fwi_cli.RunError, match="cannot reach a Dask scheduler at tcp://127"):
+            Cluster(f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+    with pytest.raises(fwi_cli.InputError, match="tcp://HOST:PORT"):
+        Cluster("tcp://127.0.0.1:port")
