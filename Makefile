@@ -3,6 +3,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 EXPERIMENTS := $(basename $(notdir $(wildcard configs/*.toml)))
 TABLES := $(basename $(notdir $(wildcard tests/regression/*.csv)))
+SOURCES := $(shell find fwi_cli -name '*.py')
+
+# Whatever -j says, `experiments` and `regression` give each run two cores, and run as many at once as that allows.
+CORES := $(shell nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
+JOBS ?= $(shell expr \( $(CORES) + 1 \) / 2)
+SHARING = --no-print-directory --jobs=$(JOBS) SHARE="--workers $$((($(CORES) + $(JOBS) - 1) / $(JOBS)))"
 
 .PHONY: run test lint experiments regression bench $(EXPERIMENTS) $(TABLES:%=check-%)
 
@@ -17,30 +23,31 @@ lint: .venv/dev.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-experiments: $(TABLES)  # all that need no file of the user's
-
 field_line: .venv/field.installed
 
 $(EXPERIMENTS): %: .venv/core.installed
 	$(BIN)/fwi invert configs/$@.toml $(ARGS)
 
-regression: $(TABLES:%=check-%)
+experiments: .venv/core.installed  # all that need no file of the user's
+	MAKEFLAGS= $(MAKE) $(SHARING) ARGS='$(ARGS)' $(TABLES:%=runs/%/summary.json)
 
-$(TABLES:%=check-%): check-%: %
+regression: .venv/core.installed
+	MAKEFLAGS= $(MAKE) $(SHARING) ARGS='$(ARGS)' $(TABLES:%=check-%)
+
+# A finished run is redone only if its file or the program has changed since. An unfinished one goes on.
+runs/%/summary.json: configs/%.toml $(SOURCES) | .venv/core.installed
+	$(BIN)/fwi invert $< $(if $(wildcard $@),--restart) $(SHARE) $(ARGS)
+
+$(TABLES:%=check-%): check-%: runs/%/summary.json | .venv/core.installed
 	$(BIN)/fwi logs configs/$*.toml --check tests/regression/$*.csv $(ARGS)
 	$(if $(wildcard tests/regression/vs/$*.csv),\
 	$(BIN)/fwi logs configs/$*.toml --parameter vs --check tests/regression/vs/$*.csv $(ARGS))
 
+BENCHMARKS := acoustic elastic helmholtz topography tomography kirchhoff own_data defaults optimisers growth scaling \
+	experiments random_medium
+
 bench: .venv/bench.installed
-	$(BIN)/python -m benchmarks.acoustic
-	$(BIN)/python -m benchmarks.elastic
-	$(BIN)/python -m benchmarks.helmholtz
-	$(BIN)/python -m benchmarks.topography
-	$(BIN)/python -m benchmarks.tomography
-	$(BIN)/python -m benchmarks.own_data
-	$(BIN)/python -m benchmarks.defaults
-	$(BIN)/python -m benchmarks.experiments
-	$(BIN)/python -m benchmarks.random_medium
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
 
 .venv/core.installed: pyproject.toml
 	$(PYTHON) -m venv .venv

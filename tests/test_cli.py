@@ -9,6 +9,7 @@ import sys
 import zipfile
 
 import h5py
+import jsonschema
 import numpy as np
 import pytest
 import tomli
@@ -254,3 +255,18 @@ def test_a_result_of_format_version_1_opens_whole(tmp_path):
     with h5py.File(tmp_path / "inversion.h5", "r+") as file:
         file.attrs["format_version"] = 2
     assert "Upgrade" in fwi("logs", stored / "experiment.toml", "--out", ".", cwd=tmp_path, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"), [("fwi inv", "invert"), ("fwi invert --sch", "--scheduler"), ("fwi init lv", "lvl")]
+)
+def test_the_shell_completes_commands_options_and_experiments(tmp_path, words, expected):
+    asked = {"_FWI_COMPLETE": "complete_bash", "COMP_WORDS": words, "COMP_CWORD": str(words.count(" "))}
+    assert fwi(cwd=tmp_path, env=os.environ | asked).stdout.split() == [expected]
+
+
+def test_the_json_schema_admits_the_shipped_experiments_and_no_unknown_key(tmp_path):
+    validator = jsonschema.Draft202012Validator(json.loads(fwi("schema", cwd=tmp_path).stdout))
+    for path in (ROOT / "configs").glob("*.toml"):
+        validator.validate(document := tomli.loads(path.read_text("utf-8")))
+        assert not validator.is_valid(document | {"inversion": {"optimiser": "lbfgs"}})

@@ -23,7 +23,7 @@ SOLVERS = {
     "frequency, Newton": [*DENSITY, "inversion.optimizer=newton", "inversion.inner_iterations=2"],
     "time, 40 shots": [*IN_TIME, "survey.sources.x.count=40", "inversion.optimizer=nlcg"],
     "time, Gauss-Newton": [*CASES["time, source, geophones"], "inversion.optimizer=gauss_newton"],
-    "time, supershots, curved": [*CASES["time, curved"], "inversion.supershots=2", "inversion.redraw=1"],
+    "time, supershots, curved": [*CASES["time, curved"], "inversion.supershots=4", "inversion.redraw=1"],
     "elastic": CASES["elastic"],
     "hybrid": CASES["acoustic, hybrid, free surface"],
     "3D": CASES["3D acoustic"],

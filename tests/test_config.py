@@ -165,3 +165,11 @@ def test_any_stored_table_parses_or_is_refused(text):
 def test_columns_read_the_same_however_they_were_saved(rows, style, head):
     lines = [style[0].join(f"{value:.6e}".replace(".", style[1]) for value in row) for row in rows]
     np.testing.assert_allclose(parse_columns(head + "\n".join(lines) + "\n\n"), rows, rtol=1e-6)
+
+
+def test_marmousi2_is_the_set_up_that_sweep_publishes():
+    experiment = fwi_cli.load(ROOT / "configs/marmousi2.toml")
+    start, geometry = experiment.initial["vp"], experiment.geometry
+    np.testing.assert_allclose(start[:, 0], np.r_[[1500] * 37, np.linspace(1500, 4000, 244)], rtol=1e-6)
+    assert np.sqrt(np.mean((start - experiment.true["vp"]) ** 2)) == pytest.approx(473.7, abs=0.05)
+    assert (start.shape, geometry.shots, geometry.traces) == ((281, 1361), 114, 114 * 1361)

@@ -34,14 +34,14 @@ def states(plan, state):
 
 @pytest.mark.parametrize("setting", ["inversion.batch=3", "inversion.supershots=2"])
 def test_draws_recover_the_model_are_seeded_and_resume_exactly(small, setting):
-    plan = plan_of(small, setting, "inversion.iterations=14")
+    plan = plan_of(small, setting, "inversion.iterations=14", "numerics.coarsen=false")
     start, true = plan.experiment.initial, plan.experiment.true["vp"]
     unbroken = list(states(plan, State(start)))
     assert np.linalg.norm(unbroken[-1].model["vp"] - true) < 0.8 * np.linalg.norm(start["vp"] - true)
     for stop in (3, 4):
         resumed = list(itertools.islice(states(plan, unbroken[stop]), 5))[-1]
         np.testing.assert_array_equal(resumed.model["vp"], unbroken[stop + 4].model["vp"])
-    other = plan_of(small, setting, "inversion.seed=1")
+    other = plan_of(small, setting, "inversion.seed=1", "numerics.coarsen=false")
     assert not np.array_equal(
         list(itertools.islice(states(other, State(start)), 5))[-1].model["vp"], unbroken[4].model["vp"]
     )
@@ -52,6 +52,7 @@ def test_draws_recover_the_model_are_seeded_and_resume_exactly(small, setting):
     [
         (["inversion.batch=8"], "only 7 shots"),
         (["inversion.batch=2", "inversion.supershots=2"], "give one of"),
+        (["inversion.supershots=1"], "nearly every receiver"),
         (["inversion.redraw=2"], "redraw goes with"),
         (["inversion.supershots=2", "survey.receivers={offset=[-20, 10, 30], z=15}"], "a spread that changes"),
         (["inversion.supershots=2", "processing.offsets=[0, 300]"], "processing.offsets"),

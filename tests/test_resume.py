@@ -1,20 +1,23 @@
 """Nothing is lost: kills, interrupts, second runs and changed experiments."""
 
 import errno
+import os
+import resource
 import signal
 import subprocess
-import time
+import sys
 
 import filelock
 import h5py
 import numpy as np
 import pytest
-from helpers import FWI, block_model, fwi, read, sets, write_experiment
+from helpers import FWI, ROOT, block_model, fwi, read, sets, write_experiment
 
 import fwi_cli
 from fwi_cli.io.results import read_inversion
 
-LONG = sets("inversion.iterations=40")
+pytestmark = pytest.mark.xdist_group("resume")
+LONG = sets("inversion.iterations=70")
 RESULT = "runs/small/inversion.h5"
 
 
@@ -41,16 +44,11 @@ def unbroken(tmp_path_factory):
     return config.parent / RESULT
 
 
-def test_kills_at_random_moments_lose_nothing_and_change_nothing(small, unbroken):
-    rng, reported = np.random.default_rng(0), 0
-    for _ in range(7):
-        with start(small) as process:
-            wait_for_iterations(process, count := int(rng.integers(3, 10)))
-            time.sleep(rng.uniform(0, 0.03))
-            process.kill()
-        rows = len(read_inversion(small.parent / RESULT).history)
-        assert rows >= reported + count - 1
-        reported = rows
+def test_fifty_kills_at_random_moments_lose_nothing_and_change_nothing(small, unbroken):
+    command = [sys.executable, ROOT / "tests/killing.py", "50", "invert", small, *LONG]
+    done = subprocess.run(command, cwd=small.parent, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert int(done.stdout) > 15
     fwi("invert", small, *LONG, cwd=small.parent)
     for name in ("final/vp", "iterates/vp", "history/misfit", "history/iteration", "history/evaluations"):
         np.testing.assert_array_equal(read(small.parent / RESULT, name), read(unbroken, name))
@@ -65,6 +63,38 @@ def test_an_interrupt_exits_130_and_the_logs_can_be_read(small, signal_number):
         _, errors = process.communicate()
     assert (process.returncode, errors[:11]) == (130, "Interrupted")
     assert "Unfinished: this is iteration" in fwi("logs", small, *LONG, cwd=small.parent).stdout
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="it limits a running process")
+@pytest.mark.parametrize("size", [1_000, 60_000], ids=["in the optimiser's state", "in the result"])
+def test_a_write_that_fails_halfway_keeps_the_last_iteration(small, unbroken, size):
+    with start(small) as process:
+        wait_for_iterations(process, 4)
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (size, size))
+        _, errors = process.communicate()
+    assert (process.returncode, errors.count("\n")) == (1, 2), errors
+    assert "runs/small" in errors
+    assert len(read_inversion(small.parent / RESULT).history) >= 4
+    fwi("invert", small, *LONG, cwd=small.parent)
+    np.testing.assert_array_equal(read(small.parent / RESULT, "final/vp"), read(unbroken, "final/vp"))
+
+
+def test_a_full_disk_is_named_and_leaves_no_litter(small, monkeypatch):
+    def full(_):
+        if (small.parent / "out/inversion.h5").exists():
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=r"No space left on device: .*out"):
+        fwi_cli.invert(fwi_cli.load(small), small.parent / "out")
+    assert len(read_inversion(small.parent / "out/inversion.h5").history) == 1
+    assert not list(small.parent.rglob("*.partial"))
+
+
+def test_a_folder_that_cannot_be_written_is_named(small):
+    assert (
+        "cannot write to vp.npy/out" in fwi("invert", small, "--out", "vp.npy/out", cwd=small.parent, status=2).stderr
+    )
 
 
 def test_a_second_run_is_refused_and_readers_do_not_stop_the_writer(small, unbroken):

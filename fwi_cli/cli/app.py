@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fwi_cli.cli import check, compare, convert, forward, init, invert, logs, migrate, model, spectrum
+from fwi_cli.cli import check, compare, convert, forward, init, invert, logs, migrate, model, schema, spectrum
 from fwi_cli.errors import InputError, RunError
 from fwi_cli.version import __version__
 
@@ -65,6 +65,7 @@ for _command in (
     migrate.migrate,
     compare.compare,
     convert.convert,
+    schema.schema,
 ):
     app.command()(_with_exit_status(_command))
 

@@ -6,8 +6,16 @@ from typing import Annotated
 import typer
 
 
+def _names(incomplete: str) -> list[str]:
+    from fwi_cli.workflow import shipped
+
+    return [name for name in shipped.titles() if name.startswith(incomplete)]
+
+
 def init(
-    name: Annotated[str | None, typer.Argument(help="The experiment to copy. Without it, they are listed.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="The experiment to copy. Without it, they are listed.", autocompletion=_names)
+    ] = None,
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path(),
     quiet: Annotated[bool, typer.Option("--quiet", help="Do not name the files that were written.")] = False,
 ) -> None:

@@ -47,7 +47,9 @@ def search(misfit: Callable[[NDArray[np.float64]], float], size: int, method: st
         if method == "annealing":
             optimize.dual_annealing(recorded, box, maxiter=count, seed=seed, no_local_search=True)
         elif method == "evolution":
-            optimize.differential_evolution(recorded, box, strategy=STRATEGY, maxiter=count, popsize=POPULATION, seed=seed, polish=False)
+            optimize.differential_evolution(
+                recorded, box, strategy=STRATEGY, maxiter=count, popsize=POPULATION, seed=seed, polish=False
+            )
         else:
             for shares in stats.qmc.LatinHypercube(size, seed=seed).random(limit):
                 recorded(shares)

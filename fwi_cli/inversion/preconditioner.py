@@ -1,6 +1,7 @@
 """A first guess at the inverse Hessian: a scale for each node, around a smoother."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage
@@ -51,7 +52,10 @@ class Smoother:
     an ellipse of wavenumbers and that ellipse, whose axes are `limits` (radians a cell; 0 for none).
     """
 
-    def __init__(self, shape: tuple[int, ...], sigma: Sequence[float], limits: Sequence[float]) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], sigma: Sequence[float], limits: Sequence[float], threads: int = 1
+    ) -> None:
+        self._options: dict[str, Any] = {"norm": "ortho", "workers": threads}
         wavenumbers = np.ix_(*(np.pi * np.arange(count) / count for count in shape))
         exponent = sum((k * width) ** 2 for k, width in zip(wavenumbers, sigma, strict=True))
         radius = np.sqrt(sum((k / limit) ** 2 for k, limit in zip(wavenumbers, limits, strict=True) if limit))
@@ -61,4 +65,4 @@ class Smoother:
     def __call__(self, field: Field) -> Field:
         if self._response is None:
             return field
-        return fft.idctn(self._response * fft.dctn(field, norm="ortho"), norm="ortho")
+        return fft.idctn(self._response * fft.dctn(field, **self._options), **self._options)

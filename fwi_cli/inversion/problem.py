@@ -50,7 +50,9 @@ class Problem:
         resolved = 4 * np.pi * objective.frequency * grid.spacing / slowest  # by a reflection, in radians a cell
         axes = [0, 1, 1][: grid.ndim]  # y is treated as x is
         limits = [(stage.wavenumber_limit or (0, 0))[axis] * resolved for axis in axes]
-        self._smooth = Smoother(grid.shape, [stage.smoothing[axis] / grid.spacing for axis in axes], limits)
+        self._smooth = Smoother(
+            grid.shape, [stage.smoothing[axis] / grid.spacing for axis in axes], limits, objective.workers.count
+        )
         self.scale = np.ones(0)  # the root of the preconditioner's diagonal: set by `begin`, or restored
         self.evaluations = 0
         self.use(objective)
@@ -67,7 +69,7 @@ class Problem:
             np.ones(0),
             np.empty((traces, observed.values.shape[1]), observed.values.dtype),
         )
-        self._keeper = None if objective.remote else self._modelled
+        self._keeper = None if objective.workers.remote else self._modelled  # a cluster does not send them back
 
     def _join(self, fields: dict[str, NDArray]) -> Vector:
         return np.concatenate([fields[name].ravel() for name in self._names])

@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.compute.workers import Workers
 from fwi_cli.earth.elasticity import require_physical
 from fwi_cli.earth.grid import Field, Grid, Model, nonzero
 from fwi_cli.errors import InputError
@@ -55,10 +56,17 @@ class Objective:
     """A stage's misfit, with its regularisation, as a function of the model."""
 
     def __init__(
-        self, stage: Stage, solver: Solver, misfit: DataMisfit, grid: Grid, initial: Model, frequency: float
+        self,
+        stage: Stage,
+        solver: Solver,
+        misfit: DataMisfit,
+        grid: Grid,
+        initial: Model,
+        frequency: float,
+        workers: Workers,
     ) -> None:
         self.stage, self.solver, self.misfit, self._initial = stage, solver, misfit, initial
-        self.grid = grid
+        self.grid, self.workers = grid, workers
         self._links = {name: regularisation.links(grid.sky | (initial[name] == 0)) for name in stage.bounds}
         # Plain total variation would flatten the start's trends wherever the data are blind. Less its tangent at the
         # start (a Bregman distance), it is least there. With an edge contrast it is not convex, and has no such form.
@@ -69,7 +77,6 @@ class Objective:
         }
         self.trial: tuple[Objective, NDArray[np.bool_]] | None = None  # the same on a few shots, and their traces
         self.drawn: Callable[[int], Objective] | None = None  # the same on a numbered draw of the shots
-        self.remote = False  # whether the misfit is called in other processes
         self.frequency = frequency  # the stage's highest, Hz
 
     def evaluate(self, model: Model, illuminate: bool = False, modelled: Data | None = None) -> Evaluation:

@@ -6,9 +6,12 @@ from numpy.typing import NDArray
 from fwi_cli.errors import InputError
 from fwi_cli.inversion.stage import Stage
 from fwi_cli.survey import draws
+from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records
 from fwi_cli.survey.stored import chunks
 from fwi_cli.workflow.experiment import Experiment
+
+LEAST_CLEAR = 0.15  # of the receivers
 
 
 def check(experiment: Experiment, stage: Stage) -> None:
@@ -32,6 +35,17 @@ def check(experiment: Experiment, stage: Stage) -> None:
     for obstacle, found in obstacles.items():
         if found:
             raise InputError(f"supershots cannot be made with {obstacle}\n  Use batch instead.")
+
+
+def require_room(geometry: Geometry, stage: Stage, reach: float) -> None:
+    """Traces within `reach` (m) of a source are left out, and a supershot's sources may be everywhere."""
+    if stage.supershots:
+        receivers, sources = geometry.receivers[geometry.traces_of(0), None], geometry.sources[:: stage.supershots]
+        if np.mean(np.linalg.norm(receivers - sources, axis=2).min(axis=1) >= reach) < LEAST_CLEAR:
+            raise InputError(
+                f"supershots = {stage.supershots}: nearly every receiver is within {reach:.3g} m of a source, "
+                "where this stage's mesh is not accurate\n  Use more supershots, or batch."
+            )
 
 
 def drawn(stage: Stage, index: int, observed: Records, live: NDArray[np.int64], draw: int) -> Records:

@@ -18,7 +18,7 @@ from fwi_cli.config import parser
 from fwi_cli.config.inversion import StageTable
 from fwi_cli.earth.grid import Model, slowest
 from fwi_cli.errors import InputError, concerning, warn
-from fwi_cli.inversion.misfit import Comparison, DataMisfit, trace_weights
+from fwi_cli.inversion.misfit import NEAR_FIELD_CELLS, Comparison, DataMisfit, trace_weights
 from fwi_cli.inversion.stage import Objective, Stage
 from fwi_cli.io.hdf5 import Stamp
 from fwi_cli.physics.geophones import Geophones
@@ -69,6 +69,9 @@ class Plan(ABC):
         self.highest = [self._checked_highest(table) for table in tables]  # each stage's, Hz
         self.full_mesh = self._fine_mesh(self._highest_modelled())
         self.meshes = list(map(self._stage_mesh, self.stages, self.highest))
+        for index, (stage, mesh) in enumerate(zip(self.stages, self.meshes, strict=True)):
+            with concerning(f"inversion.stages[{index}]"):
+                drawing.require_room(experiment.geometry, stage, NEAR_FIELD_CELLS * mesh.spacing * mesh.largest_stretch)
 
     @abstractmethod
     def _absorbing_cells(self, spacing: float) -> tuple[int, ...]: ...
@@ -280,16 +283,8 @@ class Plan(ABC):
 
     def _objective(self, index: int, observed: Records) -> Objective:
         (data, solver), experiment = self.stage_view(index, observed), self.experiment
-        objective = Objective(
-            self.stages[index],
-            solver,
-            self.misfit(index, data),
-            experiment.grid,
-            experiment.initial,
-            self.highest[index],
-        )
-        objective.remote = self.workers.remote
-        return objective
+        stage, misfit = self.stages[index], self.misfit(index, data)
+        return Objective(stage, solver, misfit, experiment.grid, experiment.initial, self.highest[index], self.workers)
 
     def _fixed_memory(self, inverting: bool) -> float:
         nodes = math.prod(self.experiment.grid.shape) * len(self.experiment.inverted)

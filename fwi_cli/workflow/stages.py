@@ -32,7 +32,7 @@ DEFAULTS: dict[str, Any] = {
     "batch": None,
     "supershots": None,
 }
-DRAW_DEFAULTS = {"redraw": 3, "seed": 0}
+DRAW_DEFAULTS = {"redraw": 4, "seed": 0}
 NEWTON_DEFAULTS = {"inner_iterations": 8, "hessian_damping": 0.003}
 NEWTON_ITERATIONS = 10
 FREQUENCY_ITERATIONS = 60  # they cost little there

@@ -1,0 +1,38 @@
+"""The optimisers on Marmousi: the model's error against wall time. Each gets the same seconds for each stage."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+import fwi_cli
+from benchmarks.common import ROOT
+from fwi_cli.compute.workers import single_threaded_blas
+from fwi_cli.inversion.loop import State, advance
+from fwi_cli.inversion.optimisers import OPTIMISERS
+from fwi_cli.workflow.planning import make_plan
+
+SECONDS = (2, 5, 10, 15)  # for the first stages of marmousi_freq
+
+
+def errors_against_time(optimizer: str) -> str:
+    plan = make_plan(fwi_cli.load(ROOT / "configs/marmousi_freq.toml", [f"inversion.optimizer={optimizer}"]))
+    observed, true = plan.data_for(plan.stages[: len(SECONDS)]), plan.experiment.true["vp"]
+    plan.stages = [replace(stage, iterations=10**6) for stage in plan.stages]
+    model, cells, spent = plan.experiment.initial, [], 0.0
+    for index, allowed in enumerate(np.cumsum(SECONDS)):
+        start = time.perf_counter() - spent
+        for state in advance(State(model, index), plan.stages[: index + 1], lambda at: plan.objective(at, observed)):
+            if (spent := time.perf_counter() - start) > allowed or state.underway is None:
+                break
+        model = state.model
+        cells.append(f"{np.sqrt(np.mean((model['vp'] - true) ** 2)):.0f} m/s at {spent:.0f} s")
+    return ", ".join(cells)
+
+
+if __name__ == "__main__":
+    with single_threaded_blas():
+        warm = fwi_cli.load(ROOT / "configs/marmousi_freq.toml")
+        fwi_cli.objective(warm)(warm.initial)  # compiles
+        for name in OPTIMISERS:
+            print(f"{name}: {errors_against_time(name)}", flush=True)

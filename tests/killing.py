@@ -1,0 +1,46 @@
+"""Kill `fwi invert` at random moments, and check its folder each time. Run as: killing.py KILLS ARGUMENTS...
+
+It forks, so that a run starts in milliseconds, and the kills fall on its work and not on its imports.
+"""
+
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+import fwi_cli
+from fwi_cli.cli.app import main
+from fwi_cli.io.results import read_inversion
+from fwi_cli.report import canvas
+
+if __name__ == "__main__":
+    kills, folder, rng = int(sys.argv.pop(1)), Path("runs/small"), np.random.default_rng(0)
+    canvas.save = lambda *_: None  # most kills would fall on the figures
+    warm = fwi_cli.invert(fwi_cli.load("small.toml"), "warm", workers=1).summary
+    pace, stored = warm["seconds"] / warm["iterations"], 0
+    for kill in range(kills):
+        reading, writing = os.pipe()
+        if not (child := os.fork()):
+            os.dup2(writing, 1)
+            main()
+        os.close(writing)
+        with open(reading) as output:
+            lines = [output.readline()]
+            while kill % 5 and "misfit" not in lines[-1]:  # one in five is killed while it starts
+                lines.append(output.readline())
+                assert lines[-1], "the run ended"
+            time.sleep(rng.uniform(0, 2.5 * pace))
+            os.kill(child, signal.SIGKILL)
+            assert os.waitpid(child, 0)[1] == signal.SIGKILL, "the run ended before it was killed"
+            reported = sum("misfit" in line and "time left" in line for line in [*lines, *output])
+        for path in folder.glob("*.h5"):
+            with h5py.File(path) as file:
+                file.visititems(lambda _, item: None if isinstance(item, h5py.Group) or item[()].size else "empty")
+        rows = len(read_inversion(folder / "inversion.h5").history) if (folder / "inversion.h5").exists() else 0
+        assert rows >= max(stored, stored + reported - 1), "a finished iteration was lost"
+        stored = rows
+    print(stored)
