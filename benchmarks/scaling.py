@@ -90,11 +90,15 @@ if __name__ == "__main__":
         cluster.add_worker(), cluster.add_worker()
         cluster.wait_for(2)
         projection(cluster.address)
+        warm = fwi_cli.load(ROOT / "configs/marmousi_freq.toml")
+        for precision in ("single", "double"):  # so that no run pays for compiling
+            fwi_cli.objective(fwi_cli.load(warm.path, [f"numerics.precision={precision}"]))(warm.initial)
         for name in sys.argv[2:] or EXPERIMENTS:
             one, two = (shortened(name, share, folder / f"{name}{n}", f"--workers={n}") for n in (1, 2))
+            whole = (one[0] / share + one[1]) / (two[0] / share + two[1])
             line = (
-                f"{name}: iterations {one[0]:.1f} and {two[0]:.1f} s ({one[0] / two[0]:.2f}); all else {one[1]:.1f} and "
-                f"{two[1]:.1f} s; scaled to the whole run {(one[0] / share + one[1]) / (two[0] / share + two[1]):.2f}"
+                f"{name}: iterations {one[0]:.1f} and {two[0]:.1f} s ({one[0] / two[0]:.2f}); "
+                f"all else {one[1]:.1f} and {two[1]:.1f} s; scaled to the whole run {whole:.2f}"
             )
             if name in EXPERIMENTS[:2]:
                 dask = shortened(name, share, folder / name, f"--scheduler={cluster.address}")

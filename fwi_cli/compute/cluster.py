@@ -9,6 +9,7 @@ import contextlib
 import copy
 import functools
 import io
+import itertools
 import logging
 import pickle
 import threading
@@ -26,6 +27,7 @@ from fwi_cli.compute.workers import SUM_GROUP, Item, Resident, Result, Workers, 
 from fwi_cli.errors import InputError, RunError
 
 CONNECT_SECONDS, NO_WORKER_SECONDS, POLL_SECONDS = 10, 60, 2
+DEALT_TASKS = 3  # for each thread: up to this many are dealt out in turn
 PREFIX = "fwi-cli "
 RESUME = "Finished iterations are kept: run the command again to go on."
 
@@ -222,7 +224,18 @@ class Cluster(Workers):
         pickled = self._pickled(function)
         self.bytes_sent["tasks"] += len(pickled)
         shared = self._client.submit(bytes, pickled, pure=False)
-        return self._client.map(_task, list(items), pickled=shared, identity=_own_identity(), pure=False)
+        options: dict[str, Any] = {"pickled": shared, "identity": _own_identity(), "pure": False}
+        items, threads = list(items), self._client.nthreads()
+        slots = [
+            worker for turn in range(max(threads.values(), default=0)) for worker in threads if threads[worker] > turn
+        ]
+        if len(items) > DEALT_TASKS * len(slots):
+            return self._client.map(_task, items, **options)
+        # Left to itself, Dask would put so few tasks where the model already is.
+        return [
+            self._client.submit(_task, item, workers=[worker], allow_other_workers=True, **options)
+            for item, worker in zip(items, itertools.cycle(slots), strict=False)
+        ]
 
     def _result(self, future: Any) -> Any:
         while True:

@@ -7,7 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -118,6 +118,28 @@ class Workers:
     def total(self, function: Callable[[Item], tuple[Any, ...]], items: Iterable[Item]) -> list[Any]:
         """The sums of `spread`'s tuples, term by term."""
         return grouped_sums(self.map(function, items))
+
+    @contextmanager
+    def in_background(self) -> Iterator[Callable[[Callable[[], object]], None]]:
+        """Gives a function that hands a chore to another of these threads, once the last is done. All end with it."""
+        pending: list[Future] = []
+
+        def finish() -> None:
+            while pending:
+                pending[0].result()
+                pending.pop()
+
+        def hand_over(chore: Callable[[], object]) -> None:
+            finish()
+            if self._helpers:
+                pending.append(self._helpers.submit(chore))
+            else:
+                chore()
+
+        try:
+            yield hand_over
+        finally:
+            finish()
 
     def close(self) -> None:
         pass

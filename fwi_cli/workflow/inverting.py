@@ -1,5 +1,6 @@
 """The steps of `fwi invert`: resume or begin, save each iteration, report."""
 
+import functools
 import math
 from dataclasses import replace
 from typing import Any
@@ -114,18 +115,22 @@ def invert(run: Run, restart: bool = False) -> tuple[Inversion, dict[str, Any]]:
     # The frequency solver has no use for records that it would have to make from its own spectra.
     synthesised = experiment.sampling and experiment.config.physics.domain == "frequency"
     observed = plan.data_for(plan.stages, None if synthesised else modelling.stored_data(run))
-    if not result.finished:
+
+    def commit(result: Inversion, reached: State) -> None:
+        write_inversion(run.folder / RESULT, replace(result, resume=store.save(reached.underway)))
+        store.prune()
+        _tell(run, reached)
+
+    with plan.workers.in_background() as hand_over:
         for reached in advance(state, plan.stages, lambda index: plan.objective(index, observed)):
-            result = _updated(result, reached, plan, store.save(reached.underway))
-            write_inversion(run.folder / RESULT, result)
-            store.prune()
-            _tell(run, reached)
+            result = _updated(result, reached, plan)
+            hand_over(functools.partial(commit, result, reached))
     store.prune()
     plan.warn_if_too_coarse(result.final)
     return result, reporting.report_inversion(run, result, observed)
 
 
-def _updated(result: Inversion, state: State, plan: Plan, resume: Any) -> Inversion:
+def _updated(result: Inversion, state: State, plan: Plan) -> Inversion:
     iterates, stages_left = result.iterates, len(plan.stages) - state.stage
     if state.underway is None and stages_left % math.ceil(len(plan.stages) / MOST_KEPT) == 0:
         iterates = iterates | {
@@ -138,7 +143,6 @@ def _updated(result: Inversion, state: State, plan: Plan, resume: Any) -> Invers
         history=state.history,
         stages_done=state.stage,
         finished=stages_left == 0,
-        resume=resume,
     )
 
 

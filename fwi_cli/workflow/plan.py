@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from fwi_cli.compute.workers import Workers
 from fwi_cli.config import parser
@@ -282,7 +283,8 @@ class Plan(ABC):
         return DataMisfit(data, used * weights, self._comparison(stage, data))
 
     def _objective(self, index: int, observed: Records) -> Objective:
-        (data, solver), experiment = self.stage_view(index, observed), self.experiment
+        with fft.set_workers(self.workers.count):
+            (data, solver), experiment = self.stage_view(index, observed), self.experiment
         stage, misfit = self.stages[index], self.misfit(index, data)
         return Objective(stage, solver, misfit, experiment.grid, experiment.initial, self.highest[index], self.workers)
 
