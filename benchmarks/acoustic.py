@@ -9,7 +9,7 @@ from benchmarks.common import ROOT, best_times
 from fwi_cli.compute.simd import aligned_empty, load, pointer, store, width
 from fwi_cli.compute.workers import single_threaded_blas
 from fwi_cli.physics import timing
-from fwi_cli.workflow.planning import make_plan
+from fwi_cli.workflow.plans.planning import make_plan
 
 SETTINGS = ["survey.sources={x=3600.0, z=240.0}", "numerics.coarsen=false", "inversion.stages=[{}]", "report={}"]
 

@@ -9,7 +9,7 @@ import fwi_cli
 from benchmarks.common import ROOT, best_times
 from fwi_cli.compute.simd import aligned_empty
 from fwi_cli.compute.workers import single_threaded_blas
-from fwi_cli.workflow.planning import make_plan
+from fwi_cli.workflow.plans.planning import make_plan
 
 SHAPE, SPACING, DURATION, FREQUENCY, LAYER_CELLS = (100, 60, 60), 10.0, 0.5, 10.0, 10
 SETTINGS = [

@@ -18,7 +18,7 @@ from benchmarks.common import best_times
 from fwi_cli.compute.memory import peak_memory
 from fwi_cli.compute.workers import single_threaded_blas
 from fwi_cli.physics import timing
-from fwi_cli.workflow.planning import make_plan
+from fwi_cli.workflow.plans.planning import make_plan
 
 EXPERIMENT = """
 grid = {{ spacing = {spacing}, shape = {shape} }}

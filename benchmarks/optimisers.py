@@ -10,7 +10,7 @@ from benchmarks.common import ROOT
 from fwi_cli.compute.workers import single_threaded_blas
 from fwi_cli.inversion.loop import State, advance
 from fwi_cli.inversion.optimisers import OPTIMISERS
-from fwi_cli.workflow.planning import make_plan
+from fwi_cli.workflow.plans.planning import make_plan
 
 SECONDS = (2, 5, 10, 15)  # for the first stages of marmousi_freq
 

@@ -6,7 +6,7 @@ import fwi_cli
 from benchmarks.common import ROOT
 from fwi_cli.io.results import read_inversion
 from fwi_cli.survey.records import Traces
-from fwi_cli.workflow.planning import make_plan
+from fwi_cli.workflow.plans.planning import make_plan
 
 FINER = 5.0  # m
 
@@ -24,7 +24,7 @@ def convergence() -> None:
     """One shot in the true model, on each mesh against a finer one."""
     experiment = fwi_cli.load(ROOT / "configs/random_medium_3d.toml", ["survey.sources={x=350, y=235, z=810}"])
     plan, true, shot = make_plan(experiment), experiment.true, experiment.geometry
-    finer = Traces(shot, plan.sampling.times, plan.solver(plan._mesh(FINER), true, shot).forward(true))
+    finer = Traces(shot, plan.sampling.times, plan.solver(plan.meshing.at(FINER), true, shot).forward(true))
     records = plan.model_data()
     for index, mesh in enumerate(plan.meshes):
         (expected, solver), (seen, _) = plan.stage_view(index, finer), plan.stage_view(index, records)

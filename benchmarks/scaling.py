@@ -23,7 +23,7 @@ from benchmarks.common import ROOT, best_times
 from fwi_cli.compute.cluster import Cluster
 from fwi_cli.compute.workers import SUM_GROUP, Workers, grouped_sums, single_threaded_blas
 from fwi_cli.io.results import read_inversion
-from fwi_cli.workflow.planning import make_plan
+from fwi_cli.workflow.plans.planning import make_plan
 from tests.clusters import LocalCluster
 
 SHARE = 0.2

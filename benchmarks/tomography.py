@@ -10,8 +10,8 @@ import numpy as np
 import fwi_cli
 from benchmarks.common import ROOT, best_times
 from fwi_cli.compute.workers import Workers
-from fwi_cli.workflow import arrivals
-from fwi_cli.workflow.experiment import Experiment
+from fwi_cli.workflow.loading import arrivals
+from fwi_cli.workflow.loading.experiment import Experiment
 
 PICKS = "refraction_line/picks/field_example_02.sgt"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import fwi_cli
 from benchmarks.common import ROOT, best_times
-from fwi_cli.workflow.planning import make_plan
+from fwi_cli.workflow.plans.planning import make_plan
 
 sys.path.append(str(ROOT / "tests"))
 from tilted_plane import tilted_plane_error

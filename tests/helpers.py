@@ -8,7 +8,7 @@ from scipy.special import hankel2
 
 import fwi_cli
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.workflow.planning import make_plan
+from fwi_cli.workflow.plans.planning import make_plan
 
 ROOT = Path(__file__).parents[1]
 FWI = [sys.executable, "-m", "fwi_cli"]

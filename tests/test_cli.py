@@ -266,7 +266,7 @@ def test_the_shell_completes_commands_options_and_experiments(tmp_path, words, e
 
 
 def test_the_json_schema_admits_the_shipped_experiments_and_no_unknown_key(tmp_path):
-    validator = jsonschema.Draft202012Validator(json.loads(fwi("schema", cwd=tmp_path).stdout))
+    validator = jsonschema.Draft7Validator(json.loads(fwi("schema", cwd=tmp_path).stdout))
     for path in (ROOT / "configs").glob("*.toml"):
         validator.validate(document := tomli.loads(path.read_text("utf-8")))
         assert not validator.is_valid(document | {"inversion": {"optimiser": "lbfgs"}})

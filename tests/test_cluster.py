@@ -16,7 +16,7 @@ from fwi_cli.compute import cluster as cluster_module
 from fwi_cli.compute.cluster import Cluster
 from fwi_cli.compute.workers import Workers
 from fwi_cli.inversion.loop import State, advance
-from fwi_cli.workflow.planning import make_plan
+from fwi_cli.workflow.plans.planning import make_plan
 
 pytestmark = pytest.mark.xdist_group("cluster")
 SOLVERS = {

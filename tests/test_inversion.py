@@ -11,7 +11,7 @@ import fwi_cli
 from fwi_cli.inversion.problem import Problem
 from fwi_cli.inversion.stage import Objective
 from fwi_cli.io.results import read_inversion
-from fwi_cli.workflow.run import Run, Watcher
+from fwi_cli.workflow.commands.run import Run, Watcher
 
 UNTUNED = SMALL[: SMALL.index("[inversion]")]
 

@@ -11,8 +11,8 @@ from fwi_cli.earth.grid import Grid
 from fwi_cli.imaging.kirchhoff import Kirchhoff
 from fwi_cli.imaging.reflections import Reflections
 from fwi_cli.survey.records import Traces
-from fwi_cli.workflow import migrating
-from fwi_cli.workflow.run import Run, Watcher
+from fwi_cli.workflow.commands import migrating
+from fwi_cli.workflow.commands.run import Run, Watcher
 
 TEXT = """
 grid = { spacing = 10.0 }

@@ -63,7 +63,7 @@ class Twin:
 )
 def test_fused_and_tiled_steps_equal_plain_ones(small, monkeypatch, settings, top):
     monkeypatch.setattr(wave, "TILE_ROWS", 7)
-    monkeypatch.setattr("fwi_cli.workflow.time_plan.layers_for", lambda *_: pml.TRAPPED)
+    monkeypatch.setattr("fwi_cli.workflow.plans.time_plan.layers_for", lambda *_: pml.TRAPPED)
     numerics = ["numerics={order=4, precision='double'}", "survey.wavelet.frequency=5", f"physics.top={top}"]
     plan = plan_of(small, *settings, *DENSITY, *numerics)
     true = plan.experiment.true

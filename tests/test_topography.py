@@ -9,7 +9,7 @@ import fwi_cli
 from fwi_cli.earth.conformal import STEEPEST, conformal_map
 from fwi_cli.earth.grid import Grid
 from fwi_cli.io.text import parse_columns
-from fwi_cli.workflow.plan import Plan
+from fwi_cli.workflow.plans.plan import Plan
 
 each_domain = pytest.mark.parametrize("domain", [[], IN_TIME], ids=["frequency", "time"])
 

@@ -8,7 +8,7 @@ from fwi_cli.cli.options import on_experiment
 from fwi_cli.errors import RunError
 
 if TYPE_CHECKING:
-    from fwi_cli.workflow.run import Run
+    from fwi_cli.workflow.commands.run import Run
 
 
 @on_experiment
@@ -17,13 +17,13 @@ def check(
     gradient: Annotated[bool, typer.Option("--gradient", help="Also run a Taylor test of the first stage.")] = False,
 ) -> None:
     """Check an experiment and print its plan: stages, grids and memory. With [data], also draw the geometry."""
-    from fwi_cli.workflow import checking, inverting
+    from fwi_cli.workflow.commands import checking, inverting
 
     run.plan.require_memory(inverting=bool(run.plan.experiment.inverted))
     run.watcher.say(checking.describe(run.plan))
     run.watcher.say(inverting.describe_folder(run))
     if run.plan.experiment.observed:
-        from fwi_cli.workflow import modelling
+        from fwi_cli.workflow.commands import modelling
 
         modelling.draw_geometry(run)
         run.watcher.say(f"Drew figures/geometry.png in {run.folder}")

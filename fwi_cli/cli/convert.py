@@ -30,7 +30,7 @@ def convert(
     """Convert traces or a model to the format of OUT's ending."""
     from fwi_cli.config import data, earth
     from fwi_cli.io.model_files import Layout
-    from fwi_cli.workflow import converting
+    from fwi_cli.workflow.commands import converting
 
     choices = {"sample-format": (sample_format, data.SampleFormat), "axes": (axes, earth.Axes)}
     choices |= {"dtype": (dtype, earth.RawType), "byte-order": (byte_order, earth.ByteOrder)}

@@ -7,7 +7,7 @@ import typer
 from fwi_cli.cli.options import on_experiment
 
 if TYPE_CHECKING:
-    from fwi_cli.workflow.run import Run
+    from fwi_cli.workflow.commands.run import Run
 
 
 @on_experiment
@@ -16,7 +16,7 @@ def forward(
     animation: Annotated[bool, typer.Option("--animation", help="Also write figures/wavefield.gif.")] = False,
 ) -> None:
     """Model data in the true model, or with none in the start, and draw the data and wavefields."""
-    from fwi_cli.workflow import modelling
+    from fwi_cli.workflow.commands import modelling
 
     modelling.check_forward(run, animation)
     with run.writing():

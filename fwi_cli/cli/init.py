@@ -7,7 +7,7 @@ import typer
 
 
 def _names(incomplete: str) -> list[str]:
-    from fwi_cli.workflow import shipped
+    from fwi_cli.workflow.commands import shipped
 
     return [name for name in shipped.titles() if name.startswith(incomplete)]
 
@@ -20,7 +20,7 @@ def init(
     quiet: Annotated[bool, typer.Option("--quiet", help="Do not name the files that were written.")] = False,
 ) -> None:
     """List the shipped experiments, or copy one with its data."""
-    from fwi_cli.workflow import shipped
+    from fwi_cli.workflow.commands import shipped
 
     if name is None:
         for each, title in shipped.titles().items():

@@ -7,7 +7,7 @@ import typer
 from fwi_cli.cli.options import on_experiment
 
 if TYPE_CHECKING:
-    from fwi_cli.workflow.run import Run
+    from fwi_cli.workflow.commands.run import Run
 
 
 @on_experiment
@@ -17,7 +17,7 @@ def invert(
 ) -> None:
     """Invert the data for a model. Run it again to resume."""
     from fwi_cli.earth.grid import UNITS
-    from fwi_cli.workflow import checking, inverting
+    from fwi_cli.workflow.commands import checking, inverting
 
     say = run.watcher.say
     inverting.check_invertible(run.plan)

@@ -9,7 +9,7 @@ from fwi_cli.cli.options import on_experiment
 from fwi_cli.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from fwi_cli.workflow.run import Run
+    from fwi_cli.workflow.commands.run import Run
 
 
 TOLERANCE = 0.3
@@ -32,7 +32,7 @@ def logs(
 ) -> None:
     """Velocity logs and deviation tables of a finished or running inversion."""
     from fwi_cli.report import deviation
-    from fwi_cli.workflow import inverting, reporting
+    from fwi_cli.workflow.commands import inverting, reporting
 
     if tolerance is not None and (check is None or not 0 <= tolerance < 100):
         raise InputError(f"--tolerance {tolerance:g}: it goes with --check, and must be from 0 to 100")

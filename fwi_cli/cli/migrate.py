@@ -7,7 +7,7 @@ import typer
 from fwi_cli.cli.options import on_experiment, option
 
 if TYPE_CHECKING:
-    from fwi_cli.workflow.run import Run
+    from fwi_cli.workflow.commands.run import Run
 
 
 @on_experiment
@@ -24,7 +24,7 @@ def migrate(
     reflectivity: Annotated[bool, typer.Option("--reflectivity", help="Put a peak on each interface.")] = False,
 ) -> None:
     """Make a depth image of the data."""
-    from fwi_cli.workflow import migrating
+    from fwi_cli.workflow.commands import migrating
 
     options = migrating.Options(method.replace("-", "_"), model, smoothing, offset, aperture, iterations, reflectivity)
     migrating.check(run.plan, options)

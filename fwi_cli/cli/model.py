@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 from fwi_cli.cli.options import on_experiment
 
 if TYPE_CHECKING:
-    from fwi_cli.workflow.run import Run
+    from fwi_cli.workflow.commands.run import Run
 
 
 @on_experiment
 def model(run: "Run") -> None:
     """Build the true and the starting model, and draw them with the survey."""
-    from fwi_cli.workflow import modelling, start_reports
+    from fwi_cli.workflow.commands import modelling, start_reports
 
     with run.writing():
         modelling.build_model(run)

@@ -18,6 +18,7 @@ def option(metavar: str, text: str) -> Any:
 
 @contextmanager
 def _start_run(
+    anew: bool,
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment's TOML file.")],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder of results. Default: runs/<name>.")
@@ -30,27 +31,28 @@ def _start_run(
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")] = False,
 ) -> Iterator[Any]:
     from fwi_cli.cli.progress import watcher_for
-    from fwi_cli.workflow.planning import make_plan, make_workers
-    from fwi_cli.workflow.run import Run, default_folder
-    from fwi_cli.workflow.starts import load_experiment
+    from fwi_cli.workflow.commands.run import Run, default_folder
+    from fwi_cli.workflow.plans.planning import make_plan, make_workers
+    from fwi_cli.workflow.starts.making import load_experiment
 
     folder = out or default_folder(config)
+    kept = None if anew else folder / "model.h5"
     with closing(make_workers(workers, scheduler)) as team:
-        plan = make_plan(
-            load_experiment(config, settings or (), team, folder / "model.h5", id if quiet else print), team
-        )
+        plan = make_plan(load_experiment(config, settings or (), team, kept, id if quiet else print), team)
         with closing(watcher_for(plan, quiet)) as watcher, concerning(config):
             yield Run(plan, folder, watcher)
 
 
 def on_experiment(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the shared options. Its first argument receives the `Run`; the rest are its own options."""
-    shared = inspect.signature(_start_run).parameters
+    shared = dict(list(inspect.signature(_start_run).parameters.items())[1:])
     own = list(inspect.signature(command).parameters.values())[1:]
 
     @functools.wraps(command)
     def with_options(**options: Any) -> None:
-        with _start_run(**{name: options.pop(name) for name in shared}) as run:
+        # These make a start from the data again, with its figures. Others take the one that the folder holds.
+        anew = command.__name__ == "model" or options.get("restart", False)
+        with _start_run(anew, **{name: options.pop(name) for name in shared}) as run:
             command(run, **options)
 
     parameters = [*shared.values(), *own]

@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from fwi_cli.inversion.loop import Row
-from fwi_cli.workflow.plan import Plan
-from fwi_cli.workflow.run import Watcher
+from fwi_cli.workflow.commands.run import Watcher
+from fwi_cli.workflow.plans.plan import Plan
 
 
 class PlainWatcher(Watcher):

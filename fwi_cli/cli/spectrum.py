@@ -7,7 +7,7 @@ import typer
 from fwi_cli.cli.options import on_experiment
 
 if TYPE_CHECKING:
-    from fwi_cli.workflow.run import Run
+    from fwi_cli.workflow.commands.run import Run
 
 
 @on_experiment
@@ -19,7 +19,7 @@ def spectrum(
     trace: Annotated[list[int] | None, typer.Option(metavar="N", help="A trace to draw, from 0. Repeatable.")] = None,
 ) -> None:
     """Draw amplitude spectra, source-by-receiver panels and the frequency schedule."""
-    from fwi_cli.workflow import modelling
+    from fwi_cli.workflow.commands import modelling
 
     run.plan.experiment.require_data()
     run.plan.require_memory(inverting=False)

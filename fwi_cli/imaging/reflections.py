@@ -16,6 +16,7 @@ from fwi_cli.survey.wavelets import Wavelet
 BAND_LEVEL = 0.02  # of the wavelet's peak amplitude
 WATER_LEVEL = 0.3  # the same: above it, the spectrum is flattened
 DIRECT_PERIODS = 0.9  # to each side of the direct wave, which are muted
+GHOST_WAVELENGTHS = 0.35
 NEAR_TRACES, SPEEDS = 400, 600  # of the scan for its speed
 
 
@@ -65,29 +66,28 @@ def prepare(
     source = wavelet.spectrum(frequencies)
     size, geophones = np.abs(source), geometry.components is not None
     gain = frequencies * np.abs(filters.response(frequencies))
-    # The Born data of a 2D scatterer are the wavelet's derivative. A ghost near its station is one more derivative,
-    # as from the surface; at a geophone it doubles the wave, which moves the ground up for a positive pressure.
-    phase = 1j * (1j if free_surface else 1) * (-1 if geophones else 1j if free_surface else 1)
-    response = gain * np.conj(phase * source) / (size**2 + (WATER_LEVEL * size.max()) ** 2)
+    # The Born data of a 2D scatterer are the wavelet's derivative. A rising wave's pressure moves a geophone up.
+    response = gain * np.conj((-1j if geophones else 1j) * source) / (size**2 + (WATER_LEVEL * size.max()) ** 2)
     power = np.abs(response * source) ** 2
     period, taper = float(power.sum() / (power @ frequencies)), end_taper(records.times)
 
     def filtered(traces: NDArray[Any], _: Any) -> NDArray[Any]:
         return fft.irfft(fft.rfft(traces * taper, length) * response, length)[:, :count].astype(np.float32)
 
-    records = replace(records, values=mapped(records.values, filtered))
-    speed = _direct_speed(records, speeds)
+    speed = _direct_speed(replace(records, values=mapped(records.values, filtered, room=0)), speeds)
+    seen = geometry
+    for name in ("sources", "receivers") if free_surface else ():
+        z, x = getattr(geometry, name).T
+        # A station and its ghost, if they are close, act as one on the surface: with pressure, as a derivative.
+        if np.median(z - grid.ground_at(x)) < GHOST_WAVELENGTHS * speed * period:
+            on_the_ground: dict[str, Any] = {name: np.column_stack([grid.ground_at(x), x])}
+            seen = replace(seen, **on_the_ground)
+            response *= 1 if geophones and name == "receivers" else -1j
 
     def muted(traces: NDArray[Any], at: Any) -> NDArray[Any]:
         direct, reach = geometry.offsets[at, None] / speed, DIRECT_PERIODS * period
         kept = 1 - window_weights(records.times, (direct - reach, direct + reach), period / 2)
-        return (traces * kept).astype(np.float32)
+        return (filtered(traces, at) * kept).astype(np.float32)
 
-    seen = geometry
-    if free_surface:
-        sources, receivers = (
-            np.column_stack([grid.ground_at(each[:, 1]), each[:, 1]]) for each in (geometry.sources, geometry.receivers)
-        )
-        seen = replace(geometry, sources=sources, receivers=receivers)
     top = float(frequencies[power > BAND_LEVEL**2 * power.max()].max())
     return Reflections(Traces(seen, records.times, mapped(records.values, muted)), period, top, speed)

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from fwi_cli.compute.workers import Workers, single_threaded_blas
 from fwi_cli.earth.grid import Model
 from fwi_cli.errors import InputError, concerning
-from fwi_cli.workflow import inverting
-from fwi_cli.workflow.experiment import Experiment
-from fwi_cli.workflow.planning import make_plan
-from fwi_cli.workflow.run import Run, Watcher, default_folder
-from fwi_cli.workflow.starts import load_experiment
+from fwi_cli.workflow.commands import inverting
+from fwi_cli.workflow.commands.run import Run, Watcher, default_folder
+from fwi_cli.workflow.loading.experiment import Experiment
+from fwi_cli.workflow.plans.planning import make_plan
+from fwi_cli.workflow.starts.making import load_experiment
 
 
 @dataclass(frozen=True)

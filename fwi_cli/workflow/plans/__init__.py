@@ -1,0 +1,1 @@
+"""How an experiment runs: its stages, meshes and solvers. Each domain has a `Plan`."""

@@ -1,0 +1,1 @@
+"""Starting models that are made from the waveforms."""
