@@ -70,7 +70,7 @@ CASES = {
     "frequency": Case("frequency", "acoustic", (200, 722), 10.0, 30, None),
     "time, acoustic": Case("time", "acoustic", (200, 722), 10.0, 1, 2.0),
     "time, elastic": Case("time", "elastic", (100, 300), 10.0, 1, 1.5),
-    "hybrid, 3D elastic": Case("hybrid", "elastic", (36, 24, 24), 16.0, 1, 0.4),
+    "hybrid, 3D elastic": Case("hybrid", "elastic", (30, 20, 20), 16.0, 1, 0.3),
 }
 
 
@@ -90,9 +90,7 @@ def measure(case: Case) -> dict[str, float]:
         before = psutil.Process().memory_info().rss
         solver, plan = solver_of(case)
         model = plan.experiment.initial
-        figures = {"seconds": best_times(lambda: gradient(solver, model), repeats=1)[0]}
-        if figures["seconds"] < 3:
-            figures["seconds"] = min(figures["seconds"], *best_times(lambda: gradient(solver, model), repeats=2))
+        figures = {"seconds": best_times(lambda: gradient(solver, model), repeats=2)[0]}
         figures["MB"] = (peak_memory() - before) / 1e6
         if case.domain == "frequency":
             run, _ = solver._each_frequency(solver._medium(model), lambda *_: None)

@@ -23,7 +23,7 @@ def is_fixed_spread(geometry: Geometry) -> bool:
 
 
 def encoded(records: Kind, count: int, random: np.random.Generator) -> Kind:
-    """`count` supershots of a fixed spread (Krebs and others, 2009). Each shot joins one, with a random sign.
+    """`count` supershots of a fixed spread (Hammad, 2010, chapter 6). Each shot joins one, with a random sign.
 
     Neighbours join different ones, since theirs is the worst crosstalk.
     """

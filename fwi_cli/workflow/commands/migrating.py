@@ -38,7 +38,7 @@ BAND_LEVEL = 0.1  # of the wavelet's peak amplitude
 
 @dataclass(frozen=True)
 class Options:
-    """docs/migration.md explains each."""
+    """docs/imaging.md explains each."""
 
     method: str = "rtm"
     model: str | None = None
