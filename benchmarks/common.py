@@ -59,6 +59,6 @@ def marmousi() -> np.ndarray:
     return np.load(ROOT / "data/marmousi.npz")["vp"].astype(float)
 
 
-def baseline_gradient() -> float:
+def baseline_gradient(repeats: int = 3) -> float:
     """The unit of cost (s): `splu_gradient` on 230 × 752 nodes with 30 sources."""
-    return best_times(splu_gradient(marmousi(), 30))[0]
+    return best_times(splu_gradient(marmousi(), 30), repeats=repeats)[0]

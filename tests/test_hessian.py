@@ -54,6 +54,15 @@ def test_gauss_and_newtons_is_too_where_the_data_are_fitted(small, case):
     check_products(Problem(objective, start), False, 1e-3)
 
 
+@pytest.mark.parametrize("case", ["time, source, geophones", "phase, source, filters", "time, transport"])
+def test_gauss_and_newtons_curves_upwards_far_from_a_fit(small, case):
+    plan = plan_of(small, *EXACT, *CASES[case], "model.initial.vp=1700")
+    problem = Problem(plan.objective(0, plan.data_for(plan.stages)), plan.experiment.initial)
+    point = problem.begin()
+    direction = problem.precondition(point.gradient)
+    assert direction @ problem.hessian(point, False)(direction) > 0
+
+
 @pytest.mark.parametrize("second_order", [False, True])
 def test_products_reuse_the_factorisation(small, monkeypatch, second_order):
     plan = plan_of(small, "inversion.optimizer=newton")

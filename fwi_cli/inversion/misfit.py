@@ -143,11 +143,13 @@ class DataMisfit(Resident):
         for first, last in zip([0, *cuts], [*cuts, stop - start], strict=True):
             yield (slice(start + first, start + last), block[1]), slice(first, last)
 
-    def compared(self, block: Block, modelled: Data) -> Iterator[tuple[Matched, Data]]:
+    def compared(
+        self, block: Block, modelled: Data, targets: list[Data] | None = None
+    ) -> Iterator[tuple[Matched, Data]]:
         """The processed modelled and observed data of each of `_parts`."""
-        for part, rows in self._parts(block):
+        for index, (part, rows) in enumerate(self._parts(block)):
             weights = self._weights(part)
-            seen = self._seen(part, weights)
+            seen = targets[index] if targets else self._seen(part, weights)
             yield self._matched(part, modelled[rows], weights, seen), seen
 
     def shown(self, processed: Data) -> Data:
@@ -156,22 +158,27 @@ class DataMisfit(Resident):
             return norms.normalised(processed, self._group_sum(WHOLE))[0]
         return np.exp(1j * np.angle(processed)) if self.comparison.norm == "phase" else processed
 
-    def __call__(self, block: Block, modelled: Data) -> tuple[float, Data]:
+    def __call__(self, block: Block, modelled: Data, targets: list[Data] | None = None) -> tuple[float, Data]:
+        """`targets`, one for each of `_parts`, stand in for the processed observed data."""
         total, derivatives = 0.0, []
         if not np.isfinite(modelled).all():
             return np.nan, np.zeros_like(modelled)
-        for (part, _), (matched, seen) in zip(self._parts(block), self.compared(block, modelled), strict=True):
+        for (part, _), (matched, seen) in zip(self._parts(block), self.compared(block, modelled, targets), strict=True):
             value, by_data = self._norm(part)(matched.data, seen)
             total += value
             derivatives.append(self._filtered(matched.back(by_data), transposed=True))
         return total, np.concatenate(derivatives)
 
-    def bend(self, block: Block, modelled: Data, change: Data) -> tuple[Data, Data]:
-        """A `protocol.Bend`, by a central difference in double precision. That is exact for a quadratic norm."""
+    def bend(self, block: Block, modelled: Data, change: Data, fitted: bool = False) -> tuple[Data, Data]:
+        """A `protocol.Bend`, by a central difference in double precision. That is exact for a quadratic norm.
+
+        If `fitted`, it is as if the modelled data were the observed ones, where no norm curves downwards.
+        """
         modelled, change = (each.astype(np.result_type(each, float)) for each in (modelled, change))
         sizes = [np.linalg.norm(self._weights(block) * each) or 1.0 for each in (modelled, change)]
         step = BEND_CHANGE * sizes[0] / sizes[1]
-        above, below = (self(block, modelled + by * change)[1] for by in (step, -step))
+        targets = [matched.data for matched, _ in self.compared(block, modelled)] if fitted else None
+        above, below = (self(block, modelled + by * change, targets)[1] for by in (step, -step))
         return (above + below) / 2, (above - below) / (2 * step)
 
     def curvature(self, before: Data, after: Data) -> float:

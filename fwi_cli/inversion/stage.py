@@ -105,7 +105,9 @@ class Objective:
             product = cast(SecondOrderSolver, self.solver).hessian(model, change, bend)
         else:
             scattered = self.solver.born(model, change)
-            product = self.solver.evaluate(model, lambda at, data: (0.0, bend(at, data, scattered[at])[1])).gradient
+            product = self.solver.evaluate(
+                model, lambda at, data: (0.0, bend(at, data, scattered[at], True)[1])
+            ).gradient
         return {name: self.grid.continued_transposed(field) for name, field in product.items()}
 
     def value(self, model: Model, modelled: Data | None = None) -> float:

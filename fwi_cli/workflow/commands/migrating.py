@@ -1,5 +1,6 @@
 """The steps of `fwi migrate`."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -136,7 +137,13 @@ def _wave_image(plan: Plan, model: Model, stored: Records | None, options: Optio
     problem = Problem(objective, model)
     point = problem.begin()
     if options.method == "rtm":  # the Laplacian removes the smear along the waves' paths
-        sharp = ndimage.laplace(grid.continued(point.gradient.reshape(grid.shape)), mode="nearest")
+        gradient = grid.continued(point.gradient.reshape(grid.shape))
+        # The nodes by an edge hold the gradient of all that lies beyond it.
+        rim = min(math.ceil(2 * plan.meshes[0].spacing / grid.spacing) - 1, (min(grid.shape) - 1) // 2)
+        inner = tuple(slice(rim, count - rim) for count in grid.shape)
+        sharp = np.pad(
+            ndimage.laplace(np.pad(gradient[inner], 1, "reflect", reflect_type="odd"))[(slice(1, -1),) * grid.ndim], rim
+        )
         return problem.precondition(sharp.ravel()).reshape(grid.shape)
     iterations = options.iterations or ITERATIONS
     image = damped_solution(
