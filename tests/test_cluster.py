@@ -108,3 +108,5 @@ def test_a_scheduler_that_cannot_be_reached_is_named(monkeypatch):
             Cluster(f"tcp://127.0.0.1:{unused.getsockname()[1]}")
     with pytest.raises(fwi_cli.InputError, match="tcp://HOST:PORT"):
         Cluster("tcp://127.0.0.1:port")
+    with pytest.raises(fwi_cli.InputError, match="certificates"):
+        Cluster("tls://127.0.0.1:1")

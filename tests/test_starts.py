@@ -71,13 +71,22 @@ def test_dix_is_exact_for_exact_picks_and_stable_for_noisy_ones():
         np.arange(20) * 100.0, np.zeros(20), 0.01, np.tile(np.repeat([1500, 2500, 2000.0], 40), (20, 1))
     )
     start, rng = true._replace(velocities=np.full((20, 120), 1500.0)), np.random.default_rng(0)
-    for times, noise, tolerance in (([0.4, 0.8, 1.2], 0, 0.01), (np.arange(1, 13) / 10, 0.01, 0.06)):
-        gather, times = np.repeat(np.arange(20), len(times)), np.tile(times, 20)
+
+    def errors(times, noise):
+        """The mean ones of the fit, and of Dix's own formula."""
+        rms = true.rms(0, times) * rng.normal(1, noise, (20, len(times)))
         picks = dix.VelocityPicks(
-            gather, times, true.rms(0, times) * rng.normal(1, noise, len(times)), np.ones(len(times))
+            np.repeat(np.arange(20), len(times)), np.tile(times, 20), rms.ravel(), np.ones(rms.size)
         )
-        found = dix.fit(start, picks, 1000, (1000, 5000)).velocities
-        assert np.quantile(np.abs(found / true.velocities - 1), 0.9) < tolerance
+        plain = np.sqrt(np.abs(np.diff(rms**2 * times, prepend=0)) / times[0]).repeat(120 // len(times), axis=1)
+        return [
+            np.abs(each / true.velocities - 1).mean()
+            for each in (dix.fit(start, picks, 1000, (1000, 5000)).velocities, plain)
+        ]
+
+    assert max(errors(np.array([0.4, 0.8, 1.2]), 0)) < 0.005
+    fitted, plain = errors(np.arange(1, 13) / 10, 0.01)
+    assert fitted < 0.5 * plain
 
 
 SEARCHED = ["grid.shape=[45, 80]", 'model.true.vp={kind="gradient", top=1900, bottom=2600}']

@@ -9,7 +9,7 @@ import fwi_cli
 from fwi_cli.earth.conformal import STEEPEST, conformal_map
 from fwi_cli.earth.grid import Grid
 from fwi_cli.io.text import parse_columns
-from fwi_cli.workflow.plans.plan import Plan
+from fwi_cli.workflow.plans.meshes import Meshing
 
 each_domain = pytest.mark.parametrize("domain", [[], IN_TIME], ids=["frequency", "time"])
 
@@ -77,7 +77,7 @@ def test_source_and_receiver_can_change_places_on_a_hill(small, band):
 
 @HILL_BANDS
 def test_the_error_on_a_hill_falls_at_least_as_the_spacing_squared(small, band, monkeypatch):
-    monkeypatch.setattr(Plan, "_spacing_for", lambda _, cell: cell)  # or it would refine the coarsest mesh
+    monkeypatch.setattr(Meshing, "_spacing_for", lambda _, cell: cell)  # or it would refine the coarsest mesh
     *coarse, finest = (data(small, *band, *hill(h), "numerics.precision=double") for h in (20, 10, 2))
     errors = [relative_error(each, finest) for each in coarse]
     print(f"Hill: {errors[0]:.3%} at 20 m, {errors[1]:.3%} at 10 m")

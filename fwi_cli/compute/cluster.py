@@ -133,6 +133,21 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
+def _check_address(address: str) -> None:
+    """The client would hang on these faults, and then print a traceback."""
+    try:
+        distributed.comm.get_address_host_port(address)
+    except ValueError as error:
+        raise InputError(f"--scheduler {address}: {error}\n  Write it as tcp://HOST:PORT.") from None
+    security = distributed.Security()
+    if (
+        not security.get_connection_args("client")["ssl_context"]
+        if address.startswith("tls://")
+        else security.require_encryption
+    ):
+        raise InputError(f"--scheduler {address}: TLS needs both tls:// and certificates\n  See docs/clusters.md.")
+
+
 class Cluster(Workers):
     """All but `spread` and `total` still runs on `count` threads here."""
 
@@ -145,9 +160,8 @@ class Cluster(Workers):
         for name in ("distributed", "distributed.client", "tornado.application"):
             logging.getLogger(name).setLevel(logging.CRITICAL)  # their tracebacks would bury the one message
         try:
+            _check_address(address)
             self._client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (ValueError, TypeError) as error:
-            raise InputError(f"--scheduler {address}: {error}\n  Write it as tcp://HOST:PORT.") from None
         except OSError as error:
             raise RunError(
                 f"cannot reach a Dask scheduler at {address} ({error.__cause__ or error})\n"
