@@ -38,5 +38,5 @@ if __name__ == "__main__":
         (path.stem for path in (ROOT / "tests/regression").glob("*.csv")), key=lambda name: "marmousi_" not in name
     )
     with tempfile.TemporaryDirectory() as empty:
-        for each in sys.argv[1:] or [*names, "marmousi_time:inversion.supershots=4"]:
+        for each in sys.argv[1:] or names:
             measure(each, ROOT / "runs/benchmarks", empty)

@@ -1,22 +1,22 @@
-"""One thread, two threads and two Dask workers on the Marmousi runs; and a projection to many workers.
+"""Whole Marmousi runs on one thread, two threads and two Dask workers; and a projection to many workers.
 
-Each stage runs a share of its iterations: SHARE, or the first argument. Further arguments name the experiments.
+Arguments name the experiments; the default is all four.
 """
 
 import contextlib
 import copy
-import json
 import math
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import tomli
 
 import fwi_cli
 from benchmarks.common import ROOT, best_times
@@ -26,25 +26,62 @@ from fwi_cli.io.results import read_inversion
 from fwi_cli.workflow.plans.planning import make_plan
 from tests.clusters import LocalCluster
 
-SHARE = 0.2
 EXPERIMENTS = ["marmousi_freq", "marmousi_time", "marmousi_from_data", "marmousi2"]
 LINK = 1.25e9  # bytes a second: 10 Gbit Ethernet
 
 
-def shortened(name: str, share: float, out: Path, *options: str) -> tuple[float, float, np.ndarray]:
-    """The seconds of the iterations and of all else, and the model."""
-    config = ROOT / f"configs/{name}.toml"
-    stages = tomli.loads(config.read_text("utf-8"))["inversion"]["stages"]
-    settings = [
-        f"--set=inversion.stages[{i}].iterations={math.ceil(share * each['iterations'])}"
-        for i, each in enumerate(stages)
-    ]
-    start = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-m", "fwi_cli", "invert", config, "--out", out, "--quiet", *settings, *options], check=True
-    )
-    whole, iterating = time.perf_counter() - start, json.loads((out / "summary.json").read_text())["seconds"]
-    return iterating, whole - iterating, read_inversion(out / "inversion.h5").final["vp"]
+@dataclass
+class Rival:
+    """One way to run an experiment."""
+
+    options: list[str]
+    turn: float  # s: about in proportion to its whole time, so that all end together
+    helpers: Sequence[subprocess.Popen] = ()  # the cluster, which stops when the command does
+    seconds: float = 0.0
+
+
+def race(name: str, rivals: dict[str, Rival], folder: Path) -> None:
+    """Run `fwi invert` for each, one at a time in short turns, so that a drifting machine favours none."""
+    command, running = [sys.executable, "-m", "fwi_cli", "invert", ROOT / f"configs/{name}.toml", "--quiet"], {}
+
+    def tell(processes: Iterable[subprocess.Popen], order: signal.Signals) -> None:
+        for process in processes:
+            process.send_signal(order)
+
+    with contextlib.ExitStack() as stack:
+        for label, rival in rivals.items():
+            running[label] = subprocess.Popen([*command, "--out", folder / label, *rival.options])
+            stack.callback(running[label].kill)
+            stack.callback(tell, rival.helpers, signal.SIGCONT)
+            tell([running[label], *rival.helpers], signal.SIGSTOP)
+        while running:
+            for label, process in list(running.items()):
+                rival, start = rivals[label], time.perf_counter()
+                tell([process, *rival.helpers], signal.SIGCONT)
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    if process.wait(rival.turn):
+                        raise SystemExit(f"{name} failed on {label}")
+                    del running[label]
+                tell([process, *rival.helpers], signal.SIGSTOP)
+                rival.seconds += time.perf_counter() - start
+
+
+def compare(name: str, folder: Path, address: str, cluster: Sequence[subprocess.Popen]) -> None:
+    rivals = {"two threads": Rival(["--workers=2"], 1.0), "one thread": Rival(["--workers=1"], 1.75)}
+    if name in EXPERIMENTS[:2]:
+        rivals["Dask"] = Rival([f"--scheduler={address}"], 1.1, cluster)
+    if name == "marmousi_time":
+        rivals["supershots"] = Rival(["--workers=2", "--set=inversion.supershots=4"], 0.5)
+    race(name, rivals, folder)
+    results = {label: read_inversion(folder / label / "inversion.h5") for label in rivals}
+    for label, rival in rivals.items():
+        final = results[label].final["vp"]
+        print(
+            f"{name}, {label}: {rival.seconds:.0f} s ({rival.seconds / rivals['two threads'].seconds:.2f}); "
+            f"RMS error {np.sqrt(np.mean((final - results[label].true['vp']) ** 2)):.1f} m/s; "
+            f"at most {np.abs(final - results['two threads'].final['vp']).max():g} m/s from two threads' model",
+            flush=True,
+        )
 
 
 class Weighing(Workers):
@@ -85,25 +122,12 @@ def projection(address: str) -> None:
 
 
 if __name__ == "__main__":
-    share = float(sys.argv[1]) if sys.argv[1:] else SHARE
     with tempfile.TemporaryDirectory() as temporary, LocalCluster(folder := Path(temporary)) as cluster:
-        cluster.add_worker(), cluster.add_worker()
+        processes = [cluster.scheduler, cluster.add_worker(), cluster.add_worker()]
         cluster.wait_for(2)
         projection(cluster.address)
         warm = fwi_cli.load(ROOT / "configs/marmousi_freq.toml")
         for precision in ("single", "double"):  # so that no run pays for compiling
             fwi_cli.objective(fwi_cli.load(warm.path, [f"numerics.precision={precision}"]))(warm.initial)
-        for name in sys.argv[2:] or EXPERIMENTS:
-            one, two = (shortened(name, share, folder / f"{name}{n}", f"--workers={n}") for n in (1, 2))
-            whole = (one[0] / share + one[1]) / (two[0] / share + two[1])
-            line = (
-                f"{name}: iterations {one[0]:.1f} and {two[0]:.1f} s ({one[0] / two[0]:.2f}); "
-                f"all else {one[1]:.1f} and {two[1]:.1f} s; scaled to the whole run {whole:.2f}"
-            )
-            if name in EXPERIMENTS[:2]:
-                dask = shortened(name, share, folder / name, f"--scheduler={cluster.address}")
-                line += (
-                    f"; Dask {dask[0]:.1f} + {dask[1]:.1f} s, {sum(dask[:2]) / sum(two[:2]):.2f} times the threads', "
-                    f"and at most {np.abs(dask[2] - two[2]).max():g} m/s from their model"
-                )
-            print(line, flush=True)
+        for name in sys.argv[1:] or EXPERIMENTS:
+            compare(name, folder / name, cluster.address, processes)
