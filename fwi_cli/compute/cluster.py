@@ -9,7 +9,6 @@ import contextlib
 import copy
 import functools
 import io
-import itertools
 import logging
 import pickle
 import threading
@@ -17,7 +16,7 @@ import time
 import uuid
 import warnings
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import cloudpickle
@@ -100,17 +99,26 @@ def _function(pickled: bytes) -> Any:
     return _Unpickler(io.BytesIO(pickled)).load()
 
 
-def _task(item: Any, pickled: bytes, identity: str) -> Any:
+def _task(items: list[Any], pickled: bytes, identity: str) -> list[Any]:
     if _own_identity() != identity:
         raise _mismatch(distributed.get_worker().address, _own_identity(), identity)
     with _unpacking:
         function = _function(pickled)
-    return function(item)
+    return list(map(function, items))
+
+
+def _in_order(hands: Sequence[list[Any]]) -> list[Any]:
+    """Undoes the dealing."""
+    return [hand[turn] for turn in range(max(map(len, hands), default=0)) for hand in hands if turn < len(hand)]
 
 
 def _added(*parts: Any) -> list[Any]:
     """Dask may need a part again, so the sums go into a copy."""
     return sum_each(iter([copy.deepcopy(parts[0]), *parts[1:]]))
+
+
+def _hands_added(*hands: list[Any]) -> list[Any]:
+    return _added(*_in_order(hands))
 
 
 def _cached(size: int, function: Callable[..., Any]) -> Any:
@@ -234,22 +242,18 @@ class Cluster(Workers):
                 self._client.unregister_worker_plugin(self._unused.pop())
 
     def _submitted(self, function: Callable[[Item], object], items: Iterable[Item]) -> list[Any]:
+        """Futures of lists of results: a list for each item, or if they are few for each thread."""
         self._free_unused()
         pickled = self._pickled(function)
         self.bytes_sent["tasks"] += len(pickled)
-        shared = self._client.submit(bytes, pickled, pure=False)
-        options: dict[str, Any] = {"pickled": shared, "identity": _own_identity(), "pure": False}
-        items, threads = list(items), self._client.nthreads()
-        slots = [
-            worker for turn in range(max(threads.values(), default=0)) for worker in threads if threads[worker] > turn
-        ]
-        if len(items) > DEALT_TASKS * len(slots):
-            return self._client.map(_task, items, **options)
-        # Left to itself, Dask would put so few tasks where the model already is.
-        return [
-            self._client.submit(_task, item, workers=[worker], allow_other_workers=True, **options)
-            for item, worker in zip(items, itertools.cycle(slots), strict=False)
-        ]
+        items, threads = list(items), sum(self._client.nthreads().values())
+        options: dict[str, Any] = {"identity": _own_identity(), "pure": False}
+        if len(items) > min(DEALT_TASKS * threads, SUM_GROUP):
+            shared = self._client.submit(bytes, pickled, pure=False)
+            return self._client.map(_task, [[item] for item in items], pickled=shared, **options)
+        # Each hand carries the model: were it shared, Dask would put so few tasks where it already is.
+        hands = [items[first::threads] for first in range(min(threads, len(items)))]
+        return self._client.map(_task, hands, [pickled] * len(hands), **options)
 
     def _result(self, future: Any) -> Any:
         while True:
@@ -260,13 +264,13 @@ class Cluster(Workers):
 
     def spread(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         with self._reporting():
-            return iter(list(map(self._result, self._submitted(function, items))))
+            return iter(_in_order(list(map(self._result, self._submitted(function, items)))))
 
     def total(self, function: Callable[[Item], tuple[Any, ...]], items: Iterable[Item]) -> list[Any]:
         with self._reporting():
-            parts, add = self._submitted(function, items), functools.partial(self._client.submit, _added, pure=False)
-            sums = [add(*parts[first : first + SUM_GROUP]) for first in range(0, len(parts), SUM_GROUP)]
-            return copy.deepcopy(self._result(add(*sums) if len(sums) > 1 else sums[0]))
+            hands, submit = self._submitted(function, items), functools.partial(self._client.submit, pure=False)
+            sums = [submit(_hands_added, *hands[at : at + SUM_GROUP]) for at in range(0, len(hands), SUM_GROUP)]
+            return copy.deepcopy(self._result(submit(_added, *sums) if len(sums) > 1 else sums[0]))
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # the scheduler may be gone, and the run has said so

@@ -88,11 +88,14 @@ class Objective:
             return self.misfit(block, data)
 
         model = {name: self.grid.continued(field) for name, field in model.items()}
-        evaluation = self.solver.evaluate(model, self.misfit if modelled is None else misfit, illuminate)
+        penalties: list[tuple[str, float, Field]] = []
+        with self.workers.in_background() as hand_over:
+            hand_over(lambda: penalties.extend(self.penalties(model)))
+            evaluation = self.solver.evaluate(model, self.misfit if modelled is None else misfit, illuminate)
         evaluation.gradient = {
             name: self.grid.continued_transposed(field) for name, field in evaluation.gradient.items()
         }
-        for name, value, by_logarithm in self.penalties(model):
+        for name, value, by_logarithm in penalties:
             evaluation.value += value
             evaluation.gradient[name] += by_logarithm / nonzero(model[name])
         return evaluation

@@ -33,6 +33,10 @@ class Medium:
         self.density = self._positive("rho", REFERENCE_DENSITY)
         self.q, self.vs = self._positive("q", 1.0), self._positive("vs", 1.0)
 
+    def __getstate__(self) -> dict[str, object]:
+        """A cluster's workers need only what is on the mesh, which is often far smaller than the model."""
+        return {name: value for name, value in vars(self).items() if name != "_model"}
+
     def _resampler(self, name: str) -> Resampler:
         return self._mesh.resampler(self._sharpening if name == "rho" else 0.0)
 
