@@ -1,8 +1,11 @@
 """Runs on a Dask cluster give the threads' results, to the last bit."""
 
+import collections
 import contextlib
+import os
 import socket
 import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -64,6 +67,21 @@ def test_observed_data_go_once_and_the_model_once_an_evaluation(small, cluster):
         objective.evaluate(experiment.true)
     assert workers.bytes_sent["residents"] == before["residents"] > objective.misfit.observed.values.nbytes
     assert 0 < workers.bytes_sent["tasks"] - before["tasks"] < 1.2 * experiment.true["vp"].nbytes
+
+
+@pytest.mark.parametrize("count", [5, 21, 40])
+def test_evaluations_that_outlast_a_poll_stay_evenly_shared(cluster, monkeypatch, count):
+    monkeypatch.setattr(cluster_module, "POLL_SECONDS", 0.02)
+    model = np.ones(150_000)
+
+    def task(item):
+        time.sleep(0.02)
+        return collections.Counter([os.getpid()]), [item * model[0]]
+
+    with contextlib.closing(Cluster(cluster.address)) as workers:
+        shares, orders = zip(*(workers.total(task, range(count)) for _ in range(10)), strict=True)
+    assert orders == (list(range(count)),) * 10
+    assert sum(max(each.values()) for each in shares) < 0.7 * 10 * count
 
 
 def test_faults_of_a_cluster_cost_only_time(small, tmp_path_factory):

@@ -248,19 +248,27 @@ class Cluster(Workers):
         self.bytes_sent["tasks"] += len(pickled)
         items, threads = list(items), sum(self._client.nthreads().values())
         options: dict[str, Any] = {"identity": _own_identity(), "pure": False}
-        if len(items) > min(DEALT_TASKS * threads, SUM_GROUP):
-            shared = self._client.submit(bytes, pickled, pure=False)
-            return self._client.map(_task, [[item] for item in items], pickled=shared, **options)
-        # Each hand carries the model: were it shared, Dask would put so few tasks where it already is.
-        hands = [items[first::threads] for first in range(min(threads, len(items)))]
-        return self._client.map(_task, hands, [pickled] * len(hands), **options)
+        if len(items) <= DEALT_TASKS * threads:
+            # Each hand carries the model: were it shared, Dask would put so few tasks where it already is.
+            count = min(threads, len(items)) if len(items) <= SUM_GROUP else len(items)
+            hands = [items[first::count] for first in range(count)]
+            return self._client.map(_task, hands, [pickled] * count, **options)
+        # Dask queues a group of tasks for all workers only if it draws on under five others, and counts those of
+        # earlier evaluations that had the same name.
+        name = uuid.uuid4().hex
+        shared = self._client.submit(bytes, pickled, key=(f"model-{name}", 0))
+        keys = [(f"task-{name}", index) for index in range(len(items))]
+        return self._client.map(_task, [[item] for item in items], key=keys, pickled=shared, **options)
 
     def _result(self, future: Any) -> Any:
         while True:
             try:
-                return future.result(POLL_SECONDS)
+                result = future.result(POLL_SECONDS)
             except TimeoutError:
                 self._wait_for_a_worker()
+            else:
+                future.release()  # a timeout's traceback would keep it on its worker until the next collection
+                return result
 
     def spread(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         with self._reporting():
