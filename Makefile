@@ -8,7 +8,8 @@ SOURCES := $(shell find fwi_cli -name '*.py')
 # Whatever -j says, `experiments` and `regression` give each run two cores, and run as many at once as that allows.
 CORES := $(shell nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
 JOBS ?= $(shell expr \( $(CORES) + 1 \) / 2)
-SHARING = --no-print-directory --jobs=$(JOBS) SHARE="--workers $$((($(CORES) + $(JOBS) - 1) / $(JOBS)))"
+DRY = $(if $(findstring n,$(firstword -$(MAKEFLAGS))),--dry-run)
+SHARING = --no-print-directory $(DRY) --jobs=$(JOBS) SHARE="--workers $$((($(CORES) + $(JOBS) - 1) / $(JOBS)))"
 
 .PHONY: run test lint experiments regression bench $(EXPERIMENTS) $(TABLES:%=check-%)
 
