@@ -8,8 +8,8 @@ from benchmarks import peers
 from benchmarks.common import ROOT, best_times
 from fwi_cli.compute.simd import aligned_empty, load, pointer, store, width
 from fwi_cli.compute.workers import single_threaded_blas
-from fwi_cli.physics import timing
-from fwi_cli.workflow.plans.planning import make_plan
+from fwi_cli.physics.time_domain import timing
+from fwi_cli.planning.plan import make_plan
 
 SETTINGS = ["survey.sources={x=3600.0, z=240.0}", "numerics.coarsen=false", "inversion.stages=[{}]", "report={}"]
 
@@ -28,7 +28,7 @@ def stream(arrays: np.ndarray, steps: int) -> None:
 if __name__ == "__main__":
     experiment = fwi_cli.load(ROOT / "configs/marmousi_time.toml", SETTINGS)
     plan, model, geometry = make_plan(experiment, workers=1), experiment.true, experiment.geometry
-    solver, misfit = plan.solver(plan.full_mesh, model, geometry), fwi_cli.objective(experiment, workers=1)
+    solver, misfit = plan.modelling.driver(plan.mesh, model, geometry), fwi_cli.objective(experiment, workers=1)
     top = experiment.wavelet.band(timing.BAND_LEVEL)[1]
     shot = peers.Shot(
         model["vp"],
@@ -40,7 +40,7 @@ if __name__ == "__main__":
         1 / (timing.SNAPSHOT_RATE * top),
     )
     steps = timing.step_count(solver.time_step(model), experiment.wavelet, experiment.sampling.times)
-    arrays = aligned_empty((3, solver.layout.size), np.float32)
+    arrays = aligned_empty((3, solver.equation.layout.size), np.float32)
     arrays[:] = 0
     runs = {
         "modelling": lambda: solver.forward(model),

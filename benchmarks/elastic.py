@@ -9,7 +9,7 @@ import fwi_cli
 from benchmarks.common import ROOT, best_times
 from fwi_cli.compute.simd import aligned_empty
 from fwi_cli.compute.workers import single_threaded_blas
-from fwi_cli.workflow.plans.planning import make_plan
+from fwi_cli.planning.plan import make_plan
 
 SHAPE, SPACING, DURATION, FREQUENCY, LAYER_CELLS = (100, 60, 60), 10.0, 0.5, 10.0, 10
 SETTINGS = [
@@ -80,8 +80,8 @@ def deepwave_run(model: dict[str, np.ndarray], source: np.ndarray, receivers: np
 if __name__ == "__main__":
     experiment = fwi_cli.load(ROOT / "configs/random_medium_3d.toml", SETTINGS)
     plan, model, geometry = make_plan(experiment, workers=1), experiment.true, experiment.geometry
-    solver = plan.solver(plan.full_mesh, model, geometry)
-    layout, steps = solver.layout, solver.step_count(solver.time_step(model))
+    solver = plan.modelling.driver(plan.mesh, model, geometry)
+    layout, steps = solver.equation.layout, solver.step_count(solver.time_step(model))
     # What a step would move alone: each field and memory of the layers is read and written, each coefficient read.
     touched = layout.itemsize * layout.lanes * np.prod(layout.counts)
     moved = (2 * len(layout.staggers) + len(layout.coefficient_staggers)) * touched + 2 * solver.layer_bytes

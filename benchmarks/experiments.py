@@ -1,7 +1,6 @@
 """Whole `fwi invert` commands, in baseline gradients. Arguments name the experiments; the default is all.
 
-The kernel cache begins empty, so the first run of each solver includes compiling. An argument may add settings, as in
-marmousi_time:inversion.supershots=4.
+The kernel cache begins empty, so the first run of each solver includes compiling.
 """
 
 import json
@@ -15,17 +14,17 @@ from pathlib import Path
 from benchmarks.common import ROOT, baseline_gradient
 
 
-def measure(case: str, out: Path, cache: str) -> None:
-    unit, (name, *settings) = baseline_gradient(repeats=1), case.split(":")
-    command = [sys.executable, "-m", "fwi_cli", "invert", ROOT / f"configs/{name}.toml", "--out", out / case]
-    command += ["--quiet", "--restart", *(f"--set={setting}" for setting in settings)]
+def measure(name: str, out: Path, cache: str) -> None:
+    unit = baseline_gradient(repeats=1)
+    command = [sys.executable, "-m", "fwi_cli", "invert", ROOT / f"configs/{name}.toml", "--out", out / name]
+    command += ["--quiet", "--restart"]
     start = time.perf_counter()
     subprocess.run(command, check=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})
     seconds = time.perf_counter() - start
-    summary = json.loads((out / case / "summary.json").read_text())
+    summary = json.loads((out / name / "summary.json").read_text())
     errors, logs = summary["rms_error"]["vp"], summary["log_deviation_percent"]
     print(
-        f"{case}: {seconds:.0f} s = {seconds / unit:.1f} baseline gradients of {unit:.2f} s; "
+        f"{name}: {seconds:.0f} s = {seconds / unit:.1f} baseline gradients of {unit:.2f} s; "
         f"{summary['peak_memory_bytes'] / 1e9:.2f} GB; {summary['iterations']} iterations; "
         f"RMS {errors['initial']:.1f} to {errors['final']:.1f} m/s ({errors['final'] / errors['initial']:.2f}); "
         f"logs {logs['mean_absolute']:.2f}% mean, {logs['worst']:.2f}% worst",

@@ -17,8 +17,7 @@ import fwi_cli
 from benchmarks.common import best_times
 from fwi_cli.compute.memory import peak_memory
 from fwi_cli.compute.workers import single_threaded_blas
-from fwi_cli.physics import timing
-from fwi_cli.workflow.plans.planning import make_plan
+from fwi_cli.planning.plan import make_plan
 
 EXPERIMENT = """
 grid = {{ spacing = {spacing}, shape = {shape} }}
@@ -78,18 +77,17 @@ def measure(case: Case) -> dict[str, float]:
     def solver_of(case: Case) -> tuple:
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder) / "case.toml").write_text(case.text())
-            plan = make_plan(fwi_cli.load(path), 1)
-        return plan._stage_solver(plan.stages[0], plan.meshes[0], plan.experiment.geometry), plan
+            plan = make_plan(experiment := fwi_cli.load(path), 1)
+        return plan.domain.solver(plan.stages[0], experiment.geometry), experiment.initial
 
     def gradient(solver: object, model: dict) -> None:
         solver.evaluate(model, lambda _, data: (0.0, data))
 
     with single_threaded_blas():
-        solver, plan = solver_of(dataclasses.replace(case, shape=(14,) * len(case.shape), shots=1))
-        gradient(solver, plan.experiment.initial)  # loads the kernels
+        solver, model = solver_of(dataclasses.replace(case, shape=(14,) * len(case.shape), shots=1))
+        gradient(solver, model)  # loads the kernels
         before = psutil.Process().memory_info().rss
-        solver, plan = solver_of(case)
-        model = plan.experiment.initial
+        solver, model = solver_of(case)
         figures = {"seconds": best_times(lambda: gradient(solver, model), repeats=2)[0]}
         figures["MB"] = (peak_memory() - before) / 1e6
         if case.domain == "frequency":
@@ -97,12 +95,7 @@ def measure(case: Case) -> dict[str, float]:
             figures["factorisation, s"] = best_times(lambda: run(0))[0]
             figures["factors, MB"] = 8e-6 * solver._plan.factor_size
         else:
-            step = solver.time_step(model)
-            steps = (
-                solver.step_count(step)
-                if plan.staggered
-                else timing.step_count(step, plan.experiment.wavelet, plan.sampling.times)
-            )
+            steps = solver.recording.step_count(solver.time_step(model))
             figures["ms a step"] = 1000 * figures["seconds"] / steps / case.shots
     return figures
 

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,19 +11,23 @@ from benchmarks.common import ROOT
 from fwi_cli.compute.workers import single_threaded_blas
 from fwi_cli.inversion.loop import State, advance
 from fwi_cli.inversion.optimisers import OPTIMISERS
-from fwi_cli.workflow.plans.planning import make_plan
+from fwi_cli.planning import synthetic
+from fwi_cli.planning.objectives import stage_objective
+from fwi_cli.planning.plan import make_plan
 
 SECONDS = (2, 5, 10, 15)  # for the first stages of marmousi_freq
 
 
 def errors_against_time(optimizer: str) -> str:
-    plan = make_plan(fwi_cli.load(ROOT / "configs/marmousi_freq.toml", [f"inversion.optimizer={optimizer}"]))
-    observed, true = plan.data_for(plan.stages[: len(SECONDS)]), plan.experiment.true["vp"]
-    plan.stages = [replace(stage, iterations=10**6) for stage in plan.stages]
-    model, cells, spent = plan.experiment.initial, [], 0.0
+    experiment = fwi_cli.load(ROOT / "configs/marmousi_freq.toml", [f"inversion.optimizer={optimizer}"])
+    plan, true = make_plan(experiment), experiment.true["vp"]
+    observed = synthetic.observed_data(experiment, plan, plan.stages[: len(SECONDS)])
+    stages = [replace(stage, search=replace(stage.search, iterations=10**6)) for stage in plan.stages]
+    objective_of = partial(stage_objective, domain=plan.domain, processing=experiment.processing, observed=observed)
+    model, cells, spent = experiment.initial, [], 0.0
     for index, allowed in enumerate(np.cumsum(SECONDS)):
         start = time.perf_counter() - spent
-        for state in advance(State(model, index), plan.stages[: index + 1], lambda at: plan.objective(at, observed)):
+        for state in advance(State(model, index), stages[: index + 1], objective_of):
             if (spent := time.perf_counter() - start) > allowed or state.underway is None:
                 break
         model = state.model

@@ -20,10 +20,13 @@ import numpy as np
 
 import fwi_cli
 from benchmarks.common import ROOT, best_times
+from fwi_cli.commands.report import rms_errors
 from fwi_cli.compute.cluster import Cluster
 from fwi_cli.compute.workers import SUM_GROUP, Workers, grouped_sums, single_threaded_blas
 from fwi_cli.io.results import read_inversion
-from fwi_cli.workflow.plans.planning import make_plan
+from fwi_cli.planning import synthetic
+from fwi_cli.planning.objectives import stage_objective
+from fwi_cli.planning.plan import make_plan
 from tests.clusters import LocalCluster
 
 EXPERIMENTS = ["marmousi_freq", "marmousi_time", "marmousi_from_data", "marmousi2"]
@@ -78,7 +81,7 @@ def compare(name: str, folder: Path, address: str, cluster: Sequence[subprocess.
         final = results[label].final["vp"]
         print(
             f"{name}, {label}: {rival.seconds:.0f} s ({rival.seconds / rivals['two threads'].seconds:.2f}); "
-            f"RMS error {np.sqrt(np.mean((final - results[label].true['vp']) ** 2)):.1f} m/s; "
+            f"RMS error {rms_errors(results[label])['vp']['final']:.1f} m/s; "
             f"at most {np.abs(final - results['two threads'].final['vp']).max():g} m/s from two threads' model",
             flush=True,
         )
@@ -99,12 +102,14 @@ def projection(address: str) -> None:
     experiment = fwi_cli.load(ROOT / "configs/marmousi_time.toml", ["survey.sources.x.count=4"])
     with single_threaded_blas(), contextlib.closing(Cluster(address)) as cluster:
         plan = make_plan(experiment, local := Weighing(1))
-        observed = plan.data_for(plan.stages)
-        objective = plan.objective(-1, observed)
+        observed = synthetic.observed_data(experiment, plan, plan.stages)
+        objective = stage_objective(plan.stages[-1], plan.domain, experiment.processing, observed)
         serial = best_times(lambda: objective.evaluate(experiment.initial))[0] - 4 * local.task_seconds
-        remote = make_plan(experiment, cluster).objective(-1, observed)
+        remote = stage_objective(
+            plan.stages[-1], make_plan(experiment, cluster).domain, experiment.processing, observed
+        )
         remote.evaluate(experiment.initial)
-        model_bytes = cluster.bytes_sent["tasks"]
+        model_bytes = cluster.bytes_sent["tasks"] / 2  # a copy to each worker
         few, many = best_times(*(lambda n=n: cluster.total(lambda _: (0,), range(n)) for n in (2, 1002)))
     each = (many - few) / 1000
     print(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import fwi_cli
 from benchmarks.common import ROOT, best_times
-from fwi_cli.workflow.plans.planning import make_plan
+from fwi_cli.planning.plan import make_plan
 
 sys.path.append(str(ROOT / "tests"))
 from tilted_plane import tilted_plane_error
@@ -27,7 +27,7 @@ def compare_costs(domain: str) -> None:
         experiments = [fwi_cli.load(path, settings) for path in (CONFIG, flat)]
     runs = [(fwi_cli.objective(each, workers=1), each.initial) for each in experiments]
     curved, level = best_times(*(lambda run=run: run[0](run[1]) for run in runs), repeats=7)
-    nodes = [make_plan(each).meshes[0].nodes for each in experiments]
+    nodes = [make_plan(each).stages[0].mesh.nodes for each in experiments]
     print(
         f"{domain}: a gradient takes {curved:.3f} s on {nodes[0]} curved nodes, and {level:.3f} s on {nodes[1]} flat "
         f"ones: {curved / level:.2f} times, or {curved / level * nodes[1] / nodes[0]:.2f} times a node"

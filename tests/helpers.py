@@ -7,8 +7,12 @@ import numpy as np
 from scipy.special import hankel2
 
 import fwi_cli
+from fwi_cli.inversion.problem import Problem
+from fwi_cli.planning import cost, synthetic
+from fwi_cli.planning.fingerprints import stamp
+from fwi_cli.planning.objectives import stage_objective
+from fwi_cli.planning.plan import make_plan
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.workflow.plans.planning import make_plan
 
 ROOT = Path(__file__).parents[1]
 FWI = [sys.executable, "-m", "fwi_cli"]
@@ -105,8 +109,47 @@ def write_experiment(folder, text=SMALL, vp=None):
     return folder / "small.toml"
 
 
+class Planned:
+    """An experiment with its plan, and short ways to what follows from the two."""
+
+    def __init__(self, experiment, workers=1):
+        self.experiment, self.plan = experiment, make_plan(experiment, workers)
+        self.stages, self.domain = self.plan.stages, self.plan.domain
+
+    def model_data(self):
+        return synthetic.model_data(self.experiment, self.plan)
+
+    def observed(self):
+        return synthetic.observed_data(self.experiment, self.plan, self.stages)
+
+    def objective(self, number, observed=None):
+        return stage_objective(
+            self.stages[number], self.domain, self.experiment.processing, observed or self.observed()
+        )
+
+    def problem(self, start):
+        return Problem(self.objective(0), self.stages[0], start)
+
+    def stage_view(self, number, observed):
+        return self.domain.data(self.stages[number], observed), self.domain.solver(
+            self.stages[number], observed.geometry
+        )
+
+    def true_solver(self, geometry=None):
+        return self.plan.modelling.driver(self.plan.mesh, self.experiment.true, geometry or self.experiment.geometry)
+
+    def memory_needed(self, inverting):
+        return cost.memory_needed(self.experiment, self.plan, inverting)
+
+    def require_memory(self, inverting):
+        cost.require_memory(self.experiment, self.plan, inverting)
+
+    def stamp(self):
+        return stamp("inversion", self.experiment, self.stages)
+
+
 def plan_of(path, *settings, workers=1):
-    return make_plan(fwi_cli.load(path, settings), workers)
+    return Planned(fwi_cli.load(path, settings), workers)
 
 
 def fwi(*arguments, cwd, status=0, **options):

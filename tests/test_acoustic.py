@@ -6,10 +6,13 @@ from helpers import IN_TIME, ROOT, block_model, exact_traces, fixed_spread, plan
 
 from fwi_cli.compute.workers import Workers
 from fwi_cli.earth.grid import Grid
-from fwi_cli.physics import checkpoints
-from fwi_cli.physics.acoustic.solver import AcousticSolver
+from fwi_cli.physics.equations import wave_equation
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.pml import absorbing_cells
+from fwi_cli.physics.time_domain import checkpoints
+from fwi_cli.physics.time_domain.equation import Setup
+from fwi_cli.physics.time_domain.sampling import SampledInTime
+from fwi_cli.physics.time_domain.solver import TimeDomainSolver
 from fwi_cli.survey.wavelets import Ricker
 
 GRID = Grid(10.0, (61, 101))
@@ -20,7 +23,10 @@ TIMES = 0.004 * np.arange(250)
 def solver(geometry, wavelet, times=TIMES, grid=GRID, spacing=None, free=False, fastest=2000, **options):
     spacing = spacing or grid.spacing
     mesh = Mesh(grid, spacing, absorbing_cells(grid, spacing), free)
-    return AcousticSolver(mesh, geometry, times, wavelet, (fastest, 9000), Workers(1), **options)
+    setup = Setup(mesh, fastest, 9000, **options)
+    return TimeDomainSolver(
+        wave_equation("acoustic", setup), SampledInTime(times, wavelet, setup.double), geometry, Workers(1)
+    )
 
 
 def uniform(grid=GRID, velocity=2000.0):

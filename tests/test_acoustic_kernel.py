@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 from helpers import relative_error
 
-from fwi_cli.compute.scratch import Scratch
+from fwi_cli.compute.simd import aligned_zeros
 from fwi_cli.earth.grid import Grid
 from fwi_cli.physics import pml
-from fwi_cli.physics.acoustic import boxes, stencils
+from fwi_cli.physics.acoustic import stencils
 from fwi_cli.physics.acoustic.layout import Layout, Taps
-from fwi_cli.physics.acoustic.propagator import Propagator
 from fwi_cli.physics.acoustic.schemes import UniformDensity, VariableDensity
+from fwi_cli.physics.acoustic.wave import Propagator
 from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.mesh import Mesh
-from fwi_cli.physics.timing import Clock
+from fwi_cli.physics.time_domain.equation import Setup, Shot
+from fwi_cli.physics.time_domain.timing import Clock
 from fwi_cli.survey.wavelets import Ricker
 
 SOURCE, RECEIVERS = np.array([[13.0, 47.0]]), np.array([[0.0, 0.0], [25.0, 301.0], [25.0, 355.0], [170.0, 90.0]])
@@ -91,12 +92,17 @@ def test_the_kernel_matches_its_twin(kind, order, spacing, free):
     mesh = Mesh(Grid(10.0, vp.shape), spacing, (11, 10), free)
     layout, clock = Layout(mesh, np.float64), Clock(0.0016, Ricker(15.0, 0.09), np.linspace(0, 0.3, 31), np.float64)
     physics = kind(layout, order, Medium(mesh, {"vp": vp} | ({"rho": rho} if kind is VariableDensity else {})))
-    propagator = Propagator(physics, clock, 2500, Scratch())
-    source, receivers = propagator.firing(Taps(layout, SOURCE)), Taps(layout, RECEIVERS)
-    with propagator.wave(source, receivers) as wave, propagator.fields(-(-clock.count // 3), 1) as kept:
-        kept[:] = 0
-        wave.run(0, clock.count, boxes.KEEP, kept, 3)
-        traces, snapshots = wave.traces(), wave.scale * np.array([layout.nodes(field) for field in kept[:, 0]])
+    propagator = Propagator(physics, Setup(mesh, 2500, np.inf, order, double=True), clock.step, clock.top)
+    shot = Shot(Taps(layout, SOURCE), Taps(layout, RECEIVERS), None, 1)
+
+    def zeros(*shape):
+        return aligned_zeros(shape, float)
+
+    record, kept = zeros(clock.count, shot.receivers.channels), zeros(-(-clock.count // 3), 1, layout.size)
+    wave = propagator.incident(shot, clock, record, zeros)
+    wave.keep(range(0, clock.count, 3), kept)
+    traces = wave.scale * shot.receivers.across @ clock.resample(record).T
+    snapshots = wave.scale * np.array([layout.nodes(field) for field in kept[:, 0]])
     history = plain_leapfrog(physics, clock)
     assert relative_error(snapshots, np.diff(history, 2, axis=0, prepend=0)[::3]) < 1e-10
     sampled = mesh.station_weights(RECEIVERS) @ history[:-1].reshape(clock.count, -1).T

@@ -253,7 +253,7 @@ def test_a_result_of_format_version_1_opens_whole(tmp_path):
     )
     assert "Already finished" in fwi("invert", stored / "experiment.toml", "--out", ".", cwd=tmp_path).stdout
     with h5py.File(tmp_path / "inversion.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     assert "Upgrade" in fwi("logs", stored / "experiment.toml", "--out", ".", cwd=tmp_path, status=2).stderr
 
 

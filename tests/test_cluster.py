@@ -10,7 +10,7 @@ import time
 import numpy as np
 import pytest
 from clusters import LocalCluster
-from helpers import DENSITY, FWI, IN_TIME, fwi, read, sets
+from helpers import DENSITY, FWI, IN_TIME, Planned, fwi, read, sets
 from test_gradient import CASES
 from test_resume import wait_for_iterations
 
@@ -19,7 +19,6 @@ from fwi_cli.compute import cluster as cluster_module
 from fwi_cli.compute.cluster import Cluster
 from fwi_cli.compute.workers import Workers
 from fwi_cli.inversion.loop import State, advance
-from fwi_cli.workflow.plans.planning import make_plan
 
 pytestmark = pytest.mark.xdist_group("cluster")
 SOLVERS = {
@@ -42,9 +41,11 @@ def cluster(tmp_path_factory):
 
 
 def first_stage(experiment, workers):
-    plan = make_plan(experiment, workers)
-    observed = plan.data_for(plan.stages)
-    return list(advance(State(experiment.initial), plan.stages[:1], lambda index: plan.objective(index, observed)))[-1]
+    plan = Planned(experiment, workers)
+    observed = plan.observed()
+    return list(
+        advance(State(experiment.initial), plan.stages[:1], lambda stage: plan.objective(stage.number, observed))
+    )[-1]
 
 
 @pytest.mark.parametrize("settings", SOLVERS.values(), ids=SOLVERS)
@@ -60,8 +61,8 @@ def test_two_workers_give_the_model_of_two_threads(small, cluster, settings):
 def test_observed_data_go_once_and_the_model_once_an_evaluation(small, cluster):
     experiment = fwi_cli.load(small, [*IN_TIME, "survey.sources.x.count=20"])
     with contextlib.closing(Cluster(cluster.address)) as workers:
-        plan = make_plan(experiment, workers)
-        objective = plan.objective(1, plan.data_for(plan.stages))
+        plan = Planned(experiment, workers)
+        objective = plan.objective(1, plan.observed())
         objective.evaluate(experiment.initial)
         before = dict(workers.bytes_sent)
         objective.evaluate(experiment.true)

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 import fwi_cli
 from fwi_cli.config import parser
 from fwi_cli.config.schema import Config
+from fwi_cli.experiment.logs import log_points
 from fwi_cli.io.text import parse_columns
 from fwi_cli.report import deviation
 
@@ -58,14 +59,14 @@ def test_the_manual_lists_exactly_the_schemas_keys():
 def test_any_unicode_form_reads_like_the_clean_file(small, encoding, line_end):
     text = SMALL.replace("A block", "Côte 地震")
     small.write_bytes(text.replace("\n", line_end).encode(encoding))
-    assert fwi_cli.load(small).config == parser.parse(text)
+    assert fwi_cli.load(small).config == parser.checked(parser.document_of(text))
 
 
 @pytest.mark.parametrize("domain", ["frequency", "time"])
 def test_the_resolved_file_is_the_same_experiment(small, domain):
     plan = plan_of(small, "inversion={}", f"physics.domain={domain}")
-    small.write_text(plan.resolved, "utf-8")
-    assert plan_of(small).stamp("inversion") == plan.stamp("inversion")
+    small.write_text(plan.stamp().config, "utf-8")
+    assert plan_of(small).stamp() == plan.stamp()
 
 
 def test_models_from_numbers_layers_gradients_and_files(small):
@@ -102,12 +103,14 @@ SINGH_TABLE_4_1 = """
 def test_marmousi_is_singhs_model_and_experiment():
     plan = plan_of(ROOT / "configs/marmousi_freq.toml")
     experiment = plan.experiment
-    logs = deviation.sample_logs(experiment.grid, *experiment.log_points(), experiment.true["vp"])
+    logs = deviation.sample_logs(
+        experiment.grid, *log_points(experiment.config.report.logs, experiment.grid), experiment.true["vp"]
+    )
     np.testing.assert_allclose(logs.ravel() / 1000, np.array(SINGH_TABLE_4_1.split(), float), atol=0.0095)
     assert (marmousi() == 1500).all(axis=1).sum() == 25
     assert np.sqrt(np.mean((experiment.initial["vp"] - marmousi()) ** 2)) == pytest.approx(329, abs=1)
     assert (experiment.geometry.shots, experiment.geometry.traces) == (30, 2700)
-    assert plan.data_frequencies.min() >= 3
+    assert min(plan.stages[0].band.frequencies) >= 3
 
 
 numbers = st.one_of(st.integers(-5, 900), st.integers(), st.floats(), st.floats(0.01, 3000))
@@ -128,7 +131,7 @@ def test_any_value_of_any_key_loads_or_is_refused(small, domain, key, value):
         plan.require_memory(inverting=True)
     except fwi_cli.InputError:
         return
-    assert parser.parse(plan.resolved).grid.shape == [45, 80]
+    assert parser.checked(parser.document_of(plan.stamp().config)).grid.shape == [45, 80]
     assert plan.memory_needed(inverting=True) > 0
 
 

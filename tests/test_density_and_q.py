@@ -5,6 +5,7 @@ import pytest
 from helpers import DENSITY, IN_TIME, Q, exact_traces, green, plan_of, relative_error
 
 import fwi_cli
+from fwi_cli.planning import synthetic
 
 UNIFORM = [
     "model={true={vp=2000}}",
@@ -30,7 +31,12 @@ def test_q_under_a_free_surface_gives_the_image_solution(small, reference, dampi
     velocity = 2000 * (1 + 1j / 60) * (1 + np.log(frequency / reference) / (30 * np.pi) if reference else 1)
     direct, ghost = distances(plan.experiment.geometry, 0)
     exact = green(frequency, velocity, direct) - green(frequency, velocity, ghost)
-    assert relative_error(plan.true_spectra(np.array([frequency]), None).values[:, 0], exact) < 0.002
+    assert (
+        relative_error(
+            synthetic.true_spectra(plan.experiment, plan.plan, np.array([frequency]), None).values[:, 0], exact
+        )
+        < 0.002
+    )
 
 
 @pytest.mark.parametrize(("above", "below"), [(1000, 2500), (2400, 1800)])
@@ -63,7 +69,7 @@ def test_both_solvers_and_coarsened_meshes_agree_where_density_varies(small, top
     assert relative_error(records.spectra(spectra.frequencies).values, spectra.values) < 0.01
     for plan, observed in ((in_time, records), (in_frequency, spectra)):
         seen, solver = plan.stage_view(0, observed)
-        assert plan.meshes[0].coarsened
+        assert plan.stages[0].mesh.coarsened
         assert relative_error(solver.forward(plan.experiment.true), seen.values) < 0.02
 
 

@@ -22,14 +22,14 @@ from fwi_cli.inversion.loop import State, advance
 )
 def test_a_supershot_is_the_sum_of_its_shots(small, settings):
     plan = plan_of(small, *settings, "inversion.supershots=2", "numerics.coarsen=false")
-    drawn = plan.objective(0, plan.data_for(plan.stages)).drawn(0)
+    drawn = plan.objective(0).drawn(0)
     assert drawn.misfit.observed.geometry.shots == 2
     assert relative_error(drawn.solver.forward(plan.experiment.true), drawn.misfit.observed.values) < 0.02
 
 
 def states(plan, state):
-    observed = plan.data_for(plan.stages)
-    return advance(state, plan.stages, lambda index: plan.objective(index, observed))
+    observed = plan.observed()
+    return advance(state, plan.stages, lambda stage: plan.objective(stage.number, observed))
 
 
 @pytest.mark.parametrize("setting", ["inversion.batch=3", "inversion.supershots=2"])

@@ -7,8 +7,8 @@ from helpers import DENSITY, ELASTIC, ELASTIC_VOLUME, HYBRID, IN_TIME, RUGGED, V
 from scipy.interpolate import CubicSpline
 
 import fwi_cli
-from fwi_cli.physics import checkpoints
 from fwi_cli.physics.staggered import wave
+from fwi_cli.physics.time_domain import checkpoints
 
 SOLID = ["model={true={vp=3200, vs=1850, rho=2300}}", "inversion={}"]
 PLANE = [
@@ -151,7 +151,7 @@ def test_a_vertical_force_and_a_horizontal_receiver_can_change_places_under_a_fr
 def test_hybrid_spectra_on_a_coarsened_mesh_are_the_exact_ones(small, settings, ndim, frequencies):
     plan = plan_of(small, *settings, *HYBRID, f"inversion.stages=[{{frequencies={frequencies}}}]")
     experiment, frequencies = plan.experiment, np.array(frequencies, float)
-    found = plan._stage_solver(plan.stages[0], plan.meshes[0], experiment.geometry).forward(experiment.true)
+    found = plan.domain.solver(plan.stages[0], experiment.geometry).forward(experiment.true)
     exact = exact_spectra(experiment.geometry, frequencies, 3200, 1850, 2300, 0) * experiment.wavelet.spectrum(
         frequencies
     )
@@ -197,9 +197,7 @@ def test_a_window_acts_on_both_data_sets_and_hides_what_lies_outside_it(small, d
 
 def test_hybrid_memory_does_not_grow_with_the_record(small):
     short, long = (plan_of(small, *ELASTIC_VOLUME, *HYBRID, f"survey.duration={length}") for length in (1, 10))
-    needs = [
-        plan._engine(plan.meshes[0], plan.stages[0]).memory_needed(plan.experiment.true, True) for plan in (short, long)
-    ]
+    needs = [plan.domain.gradient_bytes(plan.stages[0], plan.experiment.geometry) for plan in (short, long)]
     assert needs[0] == needs[1]
 
 
@@ -232,9 +230,8 @@ def test_short_memory_makes_threads_share_a_shot(small):
     )
     tight.require_memory(True)
     for each, threads in ((plan, [1, 1]), (tight, [2, 2])):
-        assert (
-            list(each._engine(each.meshes[0], each.stages[0])._each_shot(lambda _, count: count, 1e-3, True)) == threads
-        )
+        driver = each.domain.driver(each.stages[0], each.experiment.geometry)
+        assert list(driver.each_shot(lambda shot, _: shot.threads, each.experiment.true, 1e-3, True)) == threads
 
 
 def test_checkpoints_leave_the_gradient_as_it_is(small, monkeypatch):
@@ -270,7 +267,7 @@ def test_energy_does_not_grow_over_50000_steps_in_water_or_mud_over_hard_rock(sm
         f"physics.top={top}",
     )
     true = plan.experiment.true
-    solver = plan.solver(plan.full_mesh, true, plan.experiment.geometry)
+    solver = plan.true_solver()
     early, *late = map(
         np.linalg.norm,
         solver.wavefields(

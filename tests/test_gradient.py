@@ -139,10 +139,10 @@ def test_the_gradient_matches_central_differences(small, settings):
 def test_the_born_operator_is_the_derivative_of_the_data_and_has_its_adjoint(small, settings):
     plan = plan_of(small, *EXACT, *settings)
     solver, model = (
-        plan.objective(0, plan.data_for(plan.stages)).solver,
+        plan.objective(0).solver,
         plan.experiment.initial,
     )
-    tolerance = 1e-4 if "physics.domain=hybrid" in settings else 1e-6 if plan.staggered else 1e-9
+    tolerance = 1e-4 if "physics.domain=hybrid" in settings else 1e-6 if plan.plan.meshing.staggered else 1e-9
     for name in plan.experiment.inverted:
         change = gradient_test.directions(model, name)["random"]
         scattered = solver.born(model, change)
@@ -156,7 +156,7 @@ def test_the_born_operator_is_the_derivative_of_the_data_and_has_its_adjoint(sma
 @pytest.mark.parametrize("direction", ["random", "edges"])
 def test_the_taylor_test_is_second_order_and_can_fail(small, direction):
     plan = plan_of(small, *EXACT)
-    objective, start = plan.objective(0, plan.data_for(plan.stages)), plan.experiment.initial
+    objective, start = plan.objective(0), plan.experiment.initial
     change = gradient_test.directions(start, "vp")[direction]
     assert gradient_test.taylor_test(objective.evaluate, start, change).order == pytest.approx(2, abs=0.2)
 

@@ -43,13 +43,13 @@ def check_products(problem, second_order, tolerance):
 @pytest.mark.parametrize("case", IN_FREQUENCY)
 def test_newtons_is_symmetric_and_the_derivative_of_the_gradient(small, case):
     plan = plan_of(small, *EXACT, *CASES[case], "inversion.optimizer=newton")
-    check_products(Problem(plan.objective(0, plan.data_for(plan.stages)), rough_start(plan.experiment)), True, 1e-5)
+    check_products(plan.problem(rough_start(plan.experiment)), True, 1e-5)
 
 
 @pytest.mark.parametrize("case", OTHERS)
 def test_gauss_and_newtons_is_too_where_the_data_are_fitted(small, case):
     plan = plan_of(small, *EXACT, *CASES[case], "inversion.optimizer=gauss_newton")
-    objective, start = plan.objective(0, plan.data_for(plan.stages)), rough_start(plan.experiment)
+    objective, start = plan.objective(0), rough_start(plan.experiment)
     objective.misfit.observed.values[:] = objective.solver.forward(start)
     check_products(Problem(objective, start), False, 5e-3 if "source" in case else 1e-3)  # an estimate is damped
 
@@ -57,7 +57,7 @@ def test_gauss_and_newtons_is_too_where_the_data_are_fitted(small, case):
 @pytest.mark.parametrize("case", ["time, source, geophones", "phase, source, filters", "time, transport"])
 def test_gauss_and_newtons_curves_upwards_far_from_a_fit(small, case):
     plan = plan_of(small, *EXACT, *CASES[case], "model.initial.vp=1700")
-    problem = Problem(plan.objective(0, plan.data_for(plan.stages)), plan.experiment.initial)
+    problem = plan.problem(plan.experiment.initial)
     point = problem.begin()
     direction = problem.precondition(point.gradient)
     assert direction @ problem.hessian(point, False)(direction) > 0
@@ -66,7 +66,7 @@ def test_gauss_and_newtons_curves_upwards_far_from_a_fit(small, case):
 @pytest.mark.parametrize("second_order", [False, True])
 def test_products_reuse_the_factorisation(small, monkeypatch, second_order):
     plan = plan_of(small, "inversion.optimizer=newton")
-    problem = Problem(plan.objective(0, plan.data_for(plan.stages)), plan.experiment.initial)
+    problem = plan.problem(plan.experiment.initial)
     point = problem.begin()
     monkeypatch.setattr(Factorisation, "__init__", lambda *_: pytest.fail("it factorised again"))
     assert point.gradient @ problem.hessian(point, second_order)(point.gradient) != 0

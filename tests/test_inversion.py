@@ -4,21 +4,20 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import IN_TIME, SMALL, block_model, plan_of, read, write_experiment
+from helpers import IN_TIME, RUGGED, SMALL, block_model, green, plan_of, read, relative_error, write_experiment
 from scipy import ndimage
 
 import fwi_cli
-from fwi_cli.inversion.problem import Problem
-from fwi_cli.inversion.stage import Objective
+from fwi_cli.commands.output import Watcher
+from fwi_cli.inversion.objective import Objective
 from fwi_cli.io.results import read_inversion
-from fwi_cli.workflow.commands.run import Run, Watcher
 
 UNTUNED = SMALL[: SMALL.index("[inversion]")]
 
 
 @pytest.fixture(autouse=True)
 def _no_figures(monkeypatch):
-    monkeypatch.setattr(Run, "save_figure", lambda *_: None)
+    monkeypatch.setattr("fwi_cli.report.canvas.save", lambda *_: None)
 
 
 def invert(path, *settings, out="out", workers=1):
@@ -126,6 +125,24 @@ def test_the_true_model_reaches_the_inversion_only_through_the_data(small, tmp_p
     np.testing.assert_array_equal(first.gradient["vp"], second.gradient["vp"])
 
 
+@pytest.mark.parametrize("ground", [[], RUGGED], ids=["flat", "rugged"])
+def test_no_default_follows_the_true_model_and_none_is_refused(small, ground):
+    settings = [*ground, "inversion={}", "model.initial.vp=2000", "model.true.vp=2000"]
+    fast, slow = plan_of(small, *settings), plan_of(small, *settings, "model.true.vp=1000")
+    assert fast.stages == slow.stages
+    assert slow.stages[-1].band.highest == 40
+    if not ground:  # the user's grid has 2.5 points a wavelength, so the data come from a finer mesh
+        data, far = slow.model_data(), slow.experiment.geometry.offsets > 50
+        assert relative_error(data.values[far, -1], green(40, 1000, data.geometry.offsets[far])) < 0.05
+
+
+def test_the_guess_of_an_unknown_wavelet_does_not_follow_the_true_model(small):
+    data = fwi_cli.forward(fwi_cli.load(small, IN_TIME))
+    tree = {"grid": {"spacing": 10, "shape": [45, 80]}, "data": data, "processing": {"estimate_source": True}}
+    guesses = [fwi_cli.load(tree | {"model": {"initial": {"vp": 2000}, "true": {"vp": vp}}}) for vp in (2000, 900)]
+    assert guesses[0].wavelet == guesses[1].wavelet
+
+
 @pytest.mark.parametrize("settings", [[], IN_TIME], ids=["frequency", "time"])
 @pytest.mark.parametrize("stage", [0, 1])
 def test_the_misfit_vanishes_at_the_true_model(small, settings, stage):
@@ -139,7 +156,7 @@ def test_nan_stops_the_run_and_keeps_the_last_good_model(small, monkeypatch):
 
     def poisoned(self, *arguments):
         evaluation = evaluate(self, *arguments)
-        evaluation.gradient["vp"][3, 3] *= np.nan if len(self.stage.frequencies) == 3 else 1
+        evaluation.gradient["vp"][3, 3] *= np.nan if len(self.misfit.observed.frequencies) == 3 else 1
         return evaluation
 
     monkeypatch.setattr(Objective, "evaluate", poisoned)
@@ -175,7 +192,7 @@ def test_the_curvature_behind_picas_step_is_the_misfits_second_derivative(small)
         "inversion.tikhonov=0.05",
         "inversion.total_variation=0",
     )
-    problem = Problem(plan.objective(0, plan.model_data()), plan.experiment.true)
+    problem = plan.problem(plan.experiment.true)
     point = problem.begin()
     direction = 1e-3 * ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((45, 80)), 2).ravel()
     second = problem.evaluate(direction).value + problem.evaluate(-direction).value - 2 * point.value
@@ -189,7 +206,8 @@ def test_a_stopped_time_domain_run_ends_at_the_same_model(small, optimizer, monk
 
     stopped = set()
 
-    def stop(_, row, steps, __):
+    def stop(_, progress):
+        row, steps = progress[:2]
         if steps == 2 and row.stage not in stopped:
             stopped.add(row.stage)
             raise KeyboardInterrupt

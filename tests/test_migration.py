@@ -6,13 +6,13 @@ from helpers import ELASTIC, IN_TIME, fixed_spread, fwi, plan_of, read, relative
 from scipy import signal
 
 import fwi_cli
+from fwi_cli.commands import migrate
+from fwi_cli.commands.output import Output, Watcher
 from fwi_cli.compute.workers import Workers
 from fwi_cli.earth.grid import Grid
 from fwi_cli.imaging.kirchhoff import Kirchhoff
 from fwi_cli.imaging.reflections import Reflections
 from fwi_cli.survey.records import Traces
-from fwi_cli.workflow.commands import migrating
-from fwi_cli.workflow.commands.run import Run, Watcher
 
 TEXT = """
 grid = { spacing = 10.0 }
@@ -41,9 +41,11 @@ def scatterers(tmp_path):
 
 
 def migrated(path, *settings, **options):
-    run = Run(plan_of(path, *settings, workers=2), path.parent / "out", Watcher())
-    migrating.migrate(run, migrating.Options(**options), migrating.chosen_models(run, None))
-    return read(run.folder / "image.h5", "image")
+    planned, folder = plan_of(path, *settings, workers=2), path.parent / "out"
+    run = planned.experiment, planned.plan
+    models = migrate.chosen_models(*run, folder, None)
+    migrate.migrate(*run, Output.of(planned.experiment, folder, Watcher()), migrate.Options(**options), models)
+    return read(folder / "image.h5", "image")
 
 
 def peak_near(values, expected):
@@ -139,4 +141,4 @@ def test_the_command_draws_both_models_and_flat_gathers(small):
 )
 def test_bad_options_are_refused(small, settings, options, message):
     with pytest.raises(fwi_cli.InputError, match=message):
-        migrating.check(plan_of(small, *settings), migrating.Options(**options))
+        migrate.check(fwi_cli.load(small, settings), migrate.Options(**options))

@@ -15,7 +15,7 @@ from seismic_files import segy
 
 import fwi_cli
 from fwi_cli.io.picks import parse_sgt, read_picks
-from fwi_cli.io.tables import as_text, parse_table
+from fwi_cli.io.tables import as_cell, parse_table
 from fwi_cli.io.text import parse_columns
 
 VP = block_model().round()
@@ -178,7 +178,7 @@ def test_an_ambiguous_table_is_refused_with_its_cause(text, words):
 
 
 def test_a_users_text_stays_text_in_a_table():
-    assert as_text('=cmd("x"),1') == '"\'=cmd(""x""),1"'
+    assert as_cell('=cmd("x"),1') == '"\'=cmd(""x""),1"'
 
 
 @pytest.mark.parametrize(

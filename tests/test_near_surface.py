@@ -8,13 +8,13 @@ import fwi_cli
 from fwi_cli.earth import smoothing
 from fwi_cli.earth.grid import Grid
 from fwi_cli.inversion.preconditioner import Smoother
-from fwi_cli.inversion.schedules import efficient_frequencies
+from fwi_cli.planning.schedules import efficient_frequencies
 from fwi_cli.report.statics import vertical_times
 from fwi_cli.survey.wavelets import Kuepper
 
 
 def frequencies(plan):
-    return [frequency for stage in plan.stages for frequency in stage.frequencies]
+    return [frequency for stage in plan.stages for frequency in stage.band.frequencies]
 
 
 def test_the_schedules_are_hammads():
@@ -33,7 +33,7 @@ def test_an_efficient_schedule_defaults_to_the_survey_and_the_grid_in_both_domai
     schedule = 'inversion={schedule={kind="efficient", start=10, stop=20}}'
     expected = 10 * np.hypot(1, np.hypot(757, 23) / 2 / 440) ** np.arange(3)
     assert frequencies(plan_of(small, schedule)) == pytest.approx(expected)
-    assert [stage.lowpass for stage in plan_of(small, *IN_TIME, schedule).stages] == pytest.approx(expected)
+    assert [stage.band.lowpass for stage in plan_of(small, *IN_TIME, schedule).stages] == pytest.approx(expected)
 
 
 def test_spectrum_reports_a_gap_in_the_wavenumbers_and_only_a_gap(small):
@@ -120,7 +120,9 @@ def test_heterogeneity_has_its_statistics_and_follows_its_seed(small):
 def test_what_a_file_holds_above_the_ground_never_leaks(small, smoother):
     settings = [*GROUND, f'model.initial.vp={{kind="smoothed", {smoother}}}']
     clean = fwi_cli.load(small, settings)
-    np.save(small.parent / "vp.npy", np.where(clean.grid.sky, np.resize([np.nan, 0, 330], (45, 80)), block_model()))
+    np.save(
+        small.parent / "vp.npy", np.where(clean.grid.above_ground, np.resize([np.nan, 0, 330], (45, 80)), block_model())
+    )
     dirty = fwi_cli.load(small, settings)
     np.testing.assert_array_equal(dirty.initial["vp"], clean.initial["vp"])
     assert (
@@ -139,9 +141,9 @@ def test_a_run_under_a_ground_reports_nothing_above_it_and_can_be_compared(small
     settings, folder = sets(*GROUND, "report.statics.datum=300"), small.parent / "runs/small"
     assert "Worst statics error" in fwi("invert", small, *settings, cwd=small.parent).stdout
     ground = np.interp(10 * np.arange(80), [0, 300, 790], [65, 0, 92])
-    sky = 10 * np.arange(45)[:, None] < ground - 1e-9
+    air = 10 * np.arange(45)[:, None] < ground - 1e-9
     for name in ("true/vp", "initial/vp", "final/vp", "iterates/vp"):
-        assert (np.isnan(read(folder / "inversion.h5", name)) == sky).all()
+        assert (np.isnan(read(folder / "inversion.h5", name)) == air).all()
     np.testing.assert_allclose(read(folder / "data.h5", "headers/receiver_z")[[0, 34]], [65, 92])
     assert "nan" not in (folder / "deviation.csv").read_text() + (folder / "deviation.md").read_text()
     statics = np.genfromtxt(folder / "statics.csv", delimiter=",", names=True)

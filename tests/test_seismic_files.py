@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 from seismic_files import CODES, seg2, segy, su
 
 import fwi_cli
+from fwi_cli.commands.convert import Options, convert
 from fwi_cli.io.seismic.opening import open_seismic
-from fwi_cli.workflow.commands.converting import Options, convert
 
 TRACES = np.random.default_rng(0).integers(1, 100, (6, 300))
 LINE = {"record": [1, 1, 1, 2, 2, 2], "sx": [100, 100, 100, 300, 300, 300], "gx": [10, 20, 30, 40, 50, 60]}
@@ -230,7 +230,7 @@ def test_records_that_stay_on_disk_give_the_same_inversion(small, monkeypatch):
         [],
     )
     for share in (0.1, 1e-9):
-        monkeypatch.setattr("fwi_cli.workflow.loading.budget.RECORDS_SHARE", share)
+        monkeypatch.setattr("fwi_cli.experiment.budget.RECORDS_SHARE", share)
         experiment = fwi_cli.load(small, settings)
         assert bool(experiment.observed.values.nbytes) == (share == 0.1)
         finals.append(fwi_cli.invert(experiment, small.parent / str(share)).final["vp"])

@@ -8,7 +8,7 @@ from helpers import DENSITY, ELASTIC, ELASTIC_VOLUME, VOLUME, plan_of
 
 from fwi_cli.physics import pml
 from fwi_cli.physics.staggered import wave
-from fwi_cli.physics.staggered.layout import SHEARS
+from fwi_cli.physics.staggered.elastic import SHEARS
 
 WEIGHTS, STEPS = (9 / 8, -1 / 24), 11
 
@@ -63,19 +63,19 @@ class Twin:
 )
 def test_fused_and_tiled_steps_equal_plain_ones(small, monkeypatch, settings, top):
     monkeypatch.setattr(wave, "TILE_ROWS", 7)
-    monkeypatch.setattr("fwi_cli.workflow.plans.time_plan.layers_for", lambda *_: pml.TRAPPED)
+    monkeypatch.setattr("fwi_cli.planning.time_domain.layers_for", lambda *_: pml.TRAPPED)
     numerics = ["numerics={order=4, precision='double'}", "survey.wavelet.frequency=5", f"physics.top={top}"]
     plan = plan_of(small, *settings, *DENSITY, *numerics)
     true = plan.experiment.true
-    solver = plan.solver(plan.full_mesh, true, plan.experiment.geometry)
-    propagator, layout, source = solver.prepare(true), solver.layout, solver.stations(0)[0]
-    running = wave.Wave(propagator, plan.workers, 1, (source, np.zeros((0, source.channels))))
+    solver = plan.true_solver()
+    propagator, layout, shot = solver.prepare(true), solver.equation.layout, solver.shot(0)
+    running = wave.Wave(propagator, shot, (shot.source, np.zeros((0, shot.source.channels))))
     fields = np.random.default_rng(0).standard_normal((len(running.state), *layout.mesh.shape))
-    fields[0, 0] *= layout.elastic or top != "free"
+    fields[0, 0] *= "vs" in true or top != "free"
     for flat, field in zip(running.state, fields, strict=True):
         layout.nodes(flat)[:] = field
-    twin = Twin(propagator, true["vp"].max(), solver.top)
+    twin = Twin(propagator, true["vp"].max(), solver.recording.top)
     for _ in range(STEPS):
-        (twin.elastic if layout.elastic else twin.acoustic)(fields)
+        (twin.elastic if "vs" in true else twin.acoustic)(fields)
     running.run(STEPS)
     np.testing.assert_allclose([layout.nodes(flat) for flat in running.state], fields, rtol=0, atol=1e-11)

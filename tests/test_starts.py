@@ -59,7 +59,7 @@ def test_rounds_mend_a_users_poor_picks_and_a_flood_fills_the_base(analysed):
     experiment = from_the_file_alone(
         analysed, "model.initial.vp.picks=picks.csv", "model.initial.vp.flood={top={z=900, dip=1}, value=4000}"
     )
-    true, rounds = read(analysed.parent / "runs/small/model.h5", "true/vp"), experiment.made.analysis.rounds
+    true, rounds = read(analysed.parent / "runs/small/model.h5", "true/vp"), experiment.made.found.rounds
     assert np.abs(rounds[0].vp / true - 1)[INSIDE].max() > 0.05
     assert np.abs(experiment.initial["vp"] / true - 1)[INSIDE, 60:200].max() < 0.03
     assert rounds[-1].moveout < 0.2 * rounds[0].moveout

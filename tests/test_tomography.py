@@ -93,7 +93,7 @@ def line(reference_data, tmp_path):
 
 
 def test_the_real_line_is_fitted_from_its_picks_and_then_from_its_waveforms(line):
-    assert fwi_cli.load(line).tomogram.rms < 1e-3
+    assert fwi_cli.load(line).made.found.rms < 1e-3
     fwi("invert", line, cwd=line.parent)
     misfits = json.loads((line.parent / "runs/field_line/summary.json").read_text())["shot_misfit"]
     assert misfits["inverted"]["final"] < 0.7 * misfits["inverted"]["initial"]
@@ -102,7 +102,7 @@ def test_the_real_line_is_fitted_from_its_picks_and_then_from_its_waveforms(line
 
 def test_the_picker_agrees_with_the_real_lines_own_picks(line):
     experiment = fwi_cli.load(line, ["processing.point_to_line=false"])
-    errors = np.abs(first_arrivals(experiment.observed) - experiment.tomogram.picks.at(experiment.geometry))
+    errors = np.abs(first_arrivals(experiment.observed) - experiment.made.found.picks.at(experiment.geometry))
     print(f"Picker: {np.isfinite(errors).sum()} picks, median {1000 * np.nanmedian(errors):.1f} ms")
     assert np.isfinite(errors).sum() > 150
     assert np.nanmedian(errors) < 0.004

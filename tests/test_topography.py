@@ -9,7 +9,7 @@ import fwi_cli
 from fwi_cli.earth.conformal import STEEPEST, conformal_map
 from fwi_cli.earth.grid import Grid
 from fwi_cli.io.text import parse_columns
-from fwi_cli.workflow.plans.meshes import Meshing
+from fwi_cli.planning.meshes import Meshing
 
 each_domain = pytest.mark.parametrize("domain", [[], IN_TIME], ids=["frequency", "time"])
 
@@ -91,7 +91,7 @@ def test_energy_does_not_grow_over_50000_steps_on_the_steepest_ground(small, den
     ground = f"grid.surface={{z=120, amplitude={amplitude}, wavelength=395}}"
     plan = plan_of(small, *IN_TIME, *RUGGED, *density, ground, "survey.duration=60", "survey.wavelet.frequency=14")
     model = plan.experiment.true
-    solver = plan.solver(plan.full_mesh, model, plan.experiment.geometry.single_shot(3))
+    solver = plan.true_solver(plan.experiment.geometry.single_shot(3))
     step = solver.time_step(model)
     early, *late = map(np.linalg.norm, solver.wavefields(model, np.array([0.2, *step * np.array([1e4, 3e4, 5e4])])))
     assert 5e4 * step < 60
@@ -112,9 +112,9 @@ def test_the_two_solvers_agree_under_rugged_ground_with_density(small):
 @each_domain
 def test_a_coarsened_mesh_gives_the_fine_ones_data(small, domain):
     plan = plan_of(small, *domain, *RUGGED, "survey.receivers.depth=60")
-    seen, solver = plan.stage_view(0, plan.data_for(plan.stages))
+    seen, solver = plan.stage_view(0, plan.observed())
     far = seen.geometry.offsets > 150
-    assert plan.meshes[0].spacing > 15
+    assert plan.stages[0].mesh.spacing > 15
     assert relative_error(solver.forward(plan.experiment.true)[far], seen.values[far]) < 0.04
 
 
@@ -122,9 +122,9 @@ def test_a_coarsened_mesh_gives_the_fine_ones_data(small, domain):
 def test_what_a_file_holds_above_the_ground_never_reaches_the_rock(small, air):
     settings = [*RUGGED, "grid.surface.smooth=60"]
     clean = fwi_cli.load(small, settings)
-    sky = fwi_cli.load(small, RUGGED).grid.sky
-    assert (sky & ~clean.grid.sky).any()
-    np.save(small.parent / "vp.npy", np.where(sky, air, block_model()))
+    above = fwi_cli.load(small, RUGGED).grid.above_ground
+    assert (above & ~clean.grid.above_ground).any()
+    np.save(small.parent / "vp.npy", np.where(above, air, block_model()))
     for role in ("true", "initial"):
         np.testing.assert_array_equal(getattr(fwi_cli.load(small, settings), role)["vp"], getattr(clean, role)["vp"])
 
@@ -144,11 +144,11 @@ def test_each_way_to_give_the_ground_gives_the_same(small, surface):
 
 
 def test_the_ground_can_be_found_in_a_transposed_text_model(small):
-    sky = fwi_cli.load(small, RUGGED).grid.sky
-    np.savetxt(small.parent / "vp.dat", np.where(sky, 340, block_model()).T)
+    air = fwi_cli.load(small, RUGGED).grid.above_ground
+    np.savetxt(small.parent / "vp.dat", np.where(air, 340, block_model()).T)
     found = fwi_cli.load(small, [*RUGGED, 'model.true.vp={file="vp.dat", axes="xz"}', "grid.surface={air=1000}"])
-    np.testing.assert_array_equal(found.grid.sky, sky)
-    np.testing.assert_array_equal(found.true["vp"][~sky], block_model()[~sky])
+    np.testing.assert_array_equal(found.grid.above_ground, air)
+    np.testing.assert_array_equal(found.true["vp"][~air], block_model()[~air])
 
 
 def test_an_empty_cell_is_not_passed_over():
@@ -194,7 +194,7 @@ def test_an_inversion_improves_the_rock_and_leaves_the_sky_blank(small, domain):
     true, initial, final = (
         read(small.parent / "out/inversion.h5", f"{role}/vp") for role in ("true", "initial", "final")
     )
-    np.testing.assert_array_equal(np.isnan(final), fwi_cli.load(small, RUGGED).grid.sky)
+    np.testing.assert_array_equal(np.isnan(final), fwi_cli.load(small, RUGGED).grid.above_ground)
     assert np.nanstd(final - true) < 0.75 * np.nanstd(initial - true)
     assert (small.parent / "out/figures/mesh.png").exists()
 

@@ -12,7 +12,6 @@ from fwi_cli.earth.elasticity import KEPT_RATIO
 from fwi_cli.earth.grid import Grid
 from fwi_cli.earth.random_media import random_field
 from fwi_cli.inversion import line_search
-from fwi_cli.inversion.problem import Problem
 from fwi_cli.io.results import read_inversion
 
 
@@ -102,7 +101,7 @@ def test_a_fluid_stays_fluid_through_smoothing_and_inversion(small):
 
 def begun(path, *settings):
     plan = plan_of(path, *settings)
-    problem = Problem(plan.objective(0, plan.data_for(plan.stages)), plan.experiment.initial)
+    problem = plan.problem(plan.experiment.initial)
     return problem, problem.begin()
 
 

@@ -8,6 +8,6 @@ import typer
 
 def compare(folders: Annotated[list[Path], typer.Argument(metavar="DIR DIR...", help="The runs' folders.")]) -> None:
     """Print the errors and costs of two or more inversions side by side."""
-    from fwi_cli.workflow.commands import comparing
+    from fwi_cli.commands import compare
 
-    print(comparing.compare(folders))
+    print(compare.compare(folders))

@@ -28,9 +28,9 @@ def convert(
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")] = False,
 ) -> None:
     """Convert traces or a model to the format of OUT's ending."""
+    from fwi_cli.commands import convert
     from fwi_cli.config import data, earth
     from fwi_cli.io.model_files import Layout
-    from fwi_cli.workflow.commands import converting
 
     choices = {"sample-format": (sample_format, data.SampleFormat), "axes": (axes, earth.Axes)}
     choices |= {"dtype": (dtype, earth.RawType), "byte-order": (byte_order, earth.ByteOrder)}
@@ -43,7 +43,7 @@ def convert(
     if shape is not None and not re.fullmatch(r"[1-9]\d{0,9}([,x] ?[1-9]\d{0,9}){1,2}", shape):
         raise InputError(f"--shape {shape}: write it as NZ,NX or NZ,NY,NX")
     layout = Layout(key, axes, tuple(map(int, re.findall(r"\d+", shape or ""))), dtype, byte_order)
-    options = converting.Options(sample_format, interval, parameter, units, spacing, layout)
-    account = converting.convert(source, target, options, overwrite)
+    options = convert.Options(sample_format, interval, parameter, units, spacing, layout)
+    account = convert.convert(source, target, options, overwrite)
     if not quiet:
         print(account)

@@ -1,24 +1,25 @@
 """fwi forward"""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from fwi_cli.cli.options import on_experiment
-
-if TYPE_CHECKING:
-    from fwi_cli.workflow.commands.run import Run
+from fwi_cli.cli.options import Run, on_experiment
+from fwi_cli.errors import InputError
 
 
 @on_experiment
 def forward(
-    run: "Run",
+    run: Run,
     animation: Annotated[bool, typer.Option("--animation", help="Also write figures/wavefield.gif.")] = False,
 ) -> None:
     """Model data in the true model, or with none in the start, and draw the data and wavefields."""
-    from fwi_cli.workflow.commands import modelling
+    from fwi_cli.commands import forward
+    from fwi_cli.planning import cost
 
-    modelling.check_forward(run, animation)
-    with run.writing():
-        modelling.forward(run, animation)
-    run.watcher.say(f"Wrote data.h5 and figures/ in {run.folder}")
+    cost.require_forward(run.experiment, run.plan)
+    if animation and run.experiment.config.physics.domain == "frequency":
+        raise InputError('--animation: it needs physics.domain = "time" or "hybrid"')
+    with run.output.writing():
+        forward.forward(*run, animation)
+    run.output.say(f"Wrote data.h5 and figures/ in {run.output.folder}")

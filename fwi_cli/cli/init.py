@@ -7,9 +7,9 @@ import typer
 
 
 def _names(incomplete: str) -> list[str]:
-    from fwi_cli.workflow.commands import shipped
+    from fwi_cli.commands import init
 
-    return [name for name in shipped.titles() if name.startswith(incomplete)]
+    return [name for name in init.titles() if name.startswith(incomplete)]
 
 
 def init(
@@ -20,12 +20,12 @@ def init(
     quiet: Annotated[bool, typer.Option("--quiet", help="Do not name the files that were written.")] = False,
 ) -> None:
     """List the shipped experiments, or copy one with its data."""
-    from fwi_cli.workflow.commands import shipped
+    from fwi_cli.commands import init
 
     if name is None:
-        for each, title in shipped.titles().items():
+        for each, title in init.titles().items():
             print(f"{each:20}{title}")
         return
-    paths = shipped.copy(name, folder)
+    paths = init.copy(name, folder)
     if not quiet:
         print(f"Wrote {', '.join(map(str, paths))}\nNext: fwi invert {paths[0]}")

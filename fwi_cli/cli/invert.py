@@ -1,29 +1,26 @@
 """fwi invert"""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from fwi_cli.cli.options import on_experiment
-
-if TYPE_CHECKING:
-    from fwi_cli.workflow.commands.run import Run
+from fwi_cli.cli.options import Run, on_experiment
 
 
 @on_experiment
 def invert(
-    run: "Run",
+    run: Run,
     restart: Annotated[bool, typer.Option("--restart", help="Move an earlier result aside, and begin anew.")] = False,
 ) -> None:
     """Invert the data for a model. Run it again to resume."""
+    from fwi_cli.commands import check, invert
     from fwi_cli.earth.grid import UNITS
-    from fwi_cli.workflow.commands import checking, inverting
 
-    say = run.watcher.say
-    inverting.check_invertible(run.plan)
-    with run.writing():
-        say(checking.describe(run.plan))
-        _, summary = inverting.invert(run, restart)
+    say = run.output.say
+    invert.require_invertible(run.experiment, run.plan)
+    with run.output.writing():
+        say(check.describe(run.experiment, run.plan))
+        _, summary = invert.invert(*run, restart)
     say(f"Done: {summary['iterations']} iterations in {summary['seconds']:.0f} s")
     for name, errors in summary["rms_error"].items():
         say(f"RMS error of {name}: {errors['initial']:.1f} → {errors['final']:.1f} {UNITS[name]}".removesuffix(" 1"))
@@ -39,6 +36,6 @@ def invert(
         say(remark)
     tables = ", deviation.md, deviation.csv" if logs else ""
     tables += ", fit_by_shot.csv" if "shot_misfit" in summary else ""
-    tables += ", statics.csv" if run.plan.experiment.config.report.statics else ""
-    tables += ", inversion.vtk" if run.plan.experiment.grid.ndim == 3 else ""
-    say(f"Wrote inversion.h5, summary.json{tables} and figures/ in {run.folder}")
+    tables += ", statics.csv" if run.experiment.config.report.statics else ""
+    tables += ", inversion.vtk" if run.experiment.grid.ndim == 3 else ""
+    say(f"Wrote inversion.h5, summary.json{tables} and figures/ in {run.output.folder}")

@@ -1,23 +1,19 @@
 """fwi logs"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from fwi_cli.cli.options import on_experiment
+from fwi_cli.cli.options import Run, on_experiment
 from fwi_cli.errors import InputError, RunError
-
-if TYPE_CHECKING:
-    from fwi_cli.workflow.commands.run import Run
-
 
 TOLERANCE = 0.3
 
 
 @on_experiment
 def logs(
-    run: "Run",
+    run: Run,
     check: Annotated[Path | None, typer.Option(metavar="TABLE", help="Compare with a stored deviation.csv.")] = None,
     tolerance: Annotated[
         float | None,
@@ -31,27 +27,27 @@ def logs(
     ] = None,
 ) -> None:
     """Velocity logs and deviation tables of a finished or running inversion."""
+    from fwi_cli.commands import report, stored
     from fwi_cli.report import deviation
-    from fwi_cli.workflow.commands import inverting, reporting
 
     if tolerance is not None and (check is None or not 0 <= tolerance < 100):
         raise InputError(f"--tolerance {tolerance:g}: it goes with --check, and must be from 0 to 100")
-    stored = None if check is None else reporting.read_table(check)  # first, as it may be the file written below
-    result = inverting.result_to_report(run)
+    table_given = None if check is None else report.read_table(check)  # first, as it may be the file written below
+    result = stored.result_to_report(run.experiment, run.plan, run.output.folder)
     if (check or parameter) and not result.true:
         raise InputError("--check, --parameter: this inversion has no true model, so it has no deviations")
-    reporting.draw_logs(run, result)
+    report.draw_logs(run.experiment.config.report, run.output, result)
     if not result.true:
-        run.watcher.say(f"Wrote figures/logs.png in {run.folder}; without a true model there are no deviations")
+        run.output.say(f"Wrote figures/logs.png in {run.output.folder}; without a true model there are no deviations")
         return
-    tables = reporting.report_deviation(run, result)
+    tables = report.report_deviation(run.experiment.config.report, run.output, result)
     if (parameter or "vp") not in tables:
         raise InputError(f"--parameter {parameter}: there are tables of {', '.join(tables)}")
     found, table = tables[parameter or "vp"]
-    run.watcher.say(table)
-    run.watcher.say(f"Wrote the deviation tables and the figures of logs in {run.folder}")
-    if stored is not None:
-        passed, account = deviation.compare(found, stored, TOLERANCE if tolerance is None else tolerance)
+    run.output.say(table)
+    run.output.say(f"Wrote the deviation tables and the figures of logs in {run.output.folder}")
+    if table_given is not None:
+        passed, account = deviation.compare(found, table_given, TOLERANCE if tolerance is None else tolerance)
         if not passed:
             raise RunError(f"the result does not match {check}: {account}")
-        run.watcher.say(f"The result matches {check}: {account}")
+        run.output.say(f"The result matches {check}: {account}")

@@ -1,18 +1,15 @@
 """fwi migrate"""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from fwi_cli.cli.options import on_experiment, option
-
-if TYPE_CHECKING:
-    from fwi_cli.workflow.commands.run import Run
+from fwi_cli.cli.options import Run, on_experiment, option
 
 
 @on_experiment
 def migrate(
-    run: "Run",
+    run: Run,
     method: Annotated[str, option("NAME", "rtm (reverse-time), kirchhoff or least_squares.")] = "rtm",
     model: Annotated[
         str | None, option("NAME", "initial, final, both, true, or a file of vp. Default: final, if there is one.")
@@ -24,11 +21,11 @@ def migrate(
     reflectivity: Annotated[bool, typer.Option("--reflectivity", help="Put a peak on each interface.")] = False,
 ) -> None:
     """Make a depth image of the data."""
-    from fwi_cli.workflow.commands import migrating
+    from fwi_cli.commands import migrate
 
-    options = migrating.Options(method.replace("-", "_"), model, smoothing, offset, aperture, iterations, reflectivity)
-    migrating.check(run.plan, options)
-    models = migrating.chosen_models(run, model)
-    with run.writing():
-        migrating.migrate(run, options, models)
-    run.watcher.say(f"Wrote image.h5 and figures/image.png in {run.folder}")
+    options = migrate.Options(method.replace("-", "_"), model, smoothing, offset, aperture, iterations, reflectivity)
+    migrate.check(run.experiment, options)
+    models = migrate.chosen_models(run.experiment, run.plan, run.output.folder, model)
+    with run.output.writing():
+        migrate.migrate(*run, options, models)
+    run.output.say(f"Wrote image.h5 and figures/image.png in {run.output.folder}")

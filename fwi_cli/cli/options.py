@@ -5,11 +5,37 @@ import inspect
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from fwi_cli.errors import concerning
+from fwi_cli.errors import InputError, concerning
+
+if TYPE_CHECKING:
+    from fwi_cli.commands.output import Output
+    from fwi_cli.compute.workers import Workers
+    from fwi_cli.experiment.experiment import Experiment
+    from fwi_cli.planning.plan import Plan
+
+
+class Run(NamedTuple):
+    experiment: "Experiment"
+    plan: "Plan"
+    output: "Output"
+
+
+def _workers(count: int | None, scheduler: str | None) -> "Workers":
+    from fwi_cli.compute.workers import Workers
+
+    if scheduler is None:
+        return Workers(count)
+    if not scheduler.strip():
+        raise InputError("--scheduler: the address is empty\n  Write it as tcp://HOST:PORT.")
+    try:
+        from fwi_cli.compute.cluster import Cluster
+    except ImportError:
+        raise InputError('--scheduler: it needs Dask\n  In a clone, run: pip install ".[cluster]"') from None
+    return Cluster(scheduler, count)
 
 
 def option(metavar: str, text: str) -> Any:
@@ -18,7 +44,8 @@ def option(metavar: str, text: str) -> Any:
 
 @contextmanager
 def _start_run(
-    anew: bool,
+    remake_start: bool,
+    restart: bool,
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment's TOML file.")],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder of results. Default: runs/<name>.")
@@ -29,30 +56,32 @@ def _start_run(
     workers: Annotated[int | None, typer.Option(metavar="N", help="Threads to use. Default: every core.")] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "A Dask scheduler, to run on its workers.")] = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")] = False,
-) -> Iterator[Any]:
+) -> Iterator[Run]:
     from fwi_cli.cli.progress import watcher_for
-    from fwi_cli.workflow.commands.run import Run, default_folder
-    from fwi_cli.workflow.plans.planning import make_plan, make_workers
-    from fwi_cli.workflow.starts.making import load_experiment
+    from fwi_cli.commands.output import Output, default_folder
+    from fwi_cli.commands.stored import plan_for
+    from fwi_cli.starts.loading import load_experiment
+    from fwi_cli.starts.request import Request
 
     folder = out or default_folder(config)
-    kept = None if anew else folder / "model.h5"
-    with closing(make_workers(workers, scheduler)) as team:
-        plan = make_plan(load_experiment(config, settings or (), team, kept, id if quiet else print), team)
-        with closing(watcher_for(plan, quiet)) as watcher, concerning(config):
-            yield Run(plan, folder, watcher)
+    with closing(_workers(workers, scheduler)) as team, closing(watcher_for(quiet)) as watcher, concerning(config):
+        request = Request(team, None if remake_start else folder / "model.h5", watcher.say)
+        experiment, plan = plan_for(load_experiment(config, settings or (), request), team, None if restart else folder)
+        yield Run(experiment, plan, Output.of(experiment, folder, watcher))
 
 
 def on_experiment(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the shared options. Its first argument receives the `Run`; the rest are its own options."""
-    shared = dict(list(inspect.signature(_start_run).parameters.items())[1:])
+    shared = dict(list(inspect.signature(_start_run).parameters.items())[2:])
     own = list(inspect.signature(command).parameters.values())[1:]
 
     @functools.wraps(command)
     def with_options(**options: Any) -> None:
         # These make a start from the data again, with its figures. Others take the one that the folder holds.
-        anew = command.__name__ == "model" or options.get("restart", False)
-        with _start_run(anew, **{name: options.pop(name) for name in shared}) as run:
+        restart = options.get("restart", False)
+        with _start_run(
+            restart or command.__name__ == "model", restart, **{name: options.pop(name) for name in shared}
+        ) as run:
             command(run, **options)
 
     parameters = [*shared.values(), *own]

@@ -6,16 +6,14 @@ import sys
 import time
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
+from rich.progress import BarColumn, TextColumn
+from rich.progress import Progress as Bar
 
-from fwi_cli.inversion.loop import Row
-from fwi_cli.workflow.commands.run import Watcher
-from fwi_cli.workflow.plans.plan import Plan
+from fwi_cli.commands.output import Progress, Watcher
 
 
 class PlainWatcher(Watcher):
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self) -> None:
         self._first: tuple[float, float] | None = None  # time and share done, at the first report
 
     def say(self, text: str) -> None:
@@ -24,13 +22,13 @@ class PlainWatcher(Watcher):
         except BrokenPipeError:  # as in `fwi invert | head`: the run matters more than its log
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
-    def progress(self, row: Row, iteration_in_stage: int, share_done: float) -> None:
+    def progress(self, progress: Progress) -> None:
+        row, steps, iterations, stages, share_done = progress
         self._first = self._first or (time.monotonic(), share_done)
         elapsed, advanced = time.monotonic() - self._first[0], share_done - self._first[1]
         left = datetime.timedelta(seconds=round(elapsed * (1 - share_done) / advanced)) if advanced > 0 else "?"
-        stages = self._plan.stages
         self._show(
-            f"stage {row.stage} of 0-{len(stages) - 1}  iteration {iteration_in_stage}/{stages[row.stage].iterations}  "
+            f"stage {row.stage} of 0-{stages - 1}  iteration {steps}/{iterations}  "
             f"misfit {row.misfit:.4e}  time left {left}",
             share_done,
         )
@@ -40,10 +38,10 @@ class PlainWatcher(Watcher):
 
 
 class LiveWatcher(PlainWatcher):
-    def __init__(self, plan: Plan) -> None:
-        super().__init__(plan)
+    def __init__(self) -> None:
+        super().__init__()
         columns = (BarColumn(bar_width=None), TextColumn("{task.description}", markup=False))
-        self._bar = Progress(*columns, console=Console(), transient=True, refresh_per_second=4)
+        self._bar = Bar(*columns, console=Console(), transient=True, refresh_per_second=4)
         self._task = self._bar.add_task("", total=1.0)
 
     def say(self, text: str) -> None:
@@ -61,7 +59,7 @@ class LiveWatcher(PlainWatcher):
             self._bar.stop()
 
 
-def watcher_for(plan: Plan, quiet: bool) -> Watcher:
+def watcher_for(quiet: bool) -> Watcher:
     if quiet:
         return Watcher()
-    return LiveWatcher(plan) if sys.stdout.isatty() else PlainWatcher(plan)
+    return LiveWatcher() if sys.stdout.isatty() else PlainWatcher()

@@ -1,7 +1,7 @@
 """Workers whose shots and frequencies run on a Dask cluster.
 
 A task is the function that a thread would have run, pickled. What outlives an evaluation (`Resident`s: solvers, meshes
-and observed data) is left out of it, and goes to each worker once, as a plugin: the scheduler hands those to workers
+and observed data) is left out of it, and goes to each worker once, as a plugin: the scheduler gives those to workers
 that join or restart too, and nothing evicts them.
 """
 
@@ -107,9 +107,9 @@ def _task(items: list[Any], pickled: bytes, identity: str) -> list[Any]:
     return list(map(function, items))
 
 
-def _in_order(hands: Sequence[list[Any]]) -> list[Any]:
+def _in_order(batches: Sequence[list[Any]]) -> list[Any]:
     """Undoes the dealing."""
-    return [hand[turn] for turn in range(max(map(len, hands), default=0)) for hand in hands if turn < len(hand)]
+    return [batch[turn] for turn in range(max(map(len, batches), default=0)) for batch in batches if turn < len(batch)]
 
 
 def _added(*parts: Any) -> list[Any]:
@@ -117,8 +117,8 @@ def _added(*parts: Any) -> list[Any]:
     return sum_each(iter([copy.deepcopy(parts[0]), *parts[1:]]))
 
 
-def _hands_added(*hands: list[Any]) -> list[Any]:
-    return _added(*_in_order(hands))
+def _batches_added(*batches: list[Any]) -> list[Any]:
+    return _added(*_in_order(batches))
 
 
 def _cached(size: int, function: Callable[..., Any]) -> Any:
@@ -164,7 +164,7 @@ class Cluster(Workers):
     def __init__(self, address: str, count: int | None = None) -> None:
         super().__init__(count)
         self._address, self._names, self._unused = address, dict[int, str](), list[str]()
-        self.bytes_sent = {"residents": 0, "tasks": 0}
+        self.bytes_sent = {"residents": 0, "tasks": 0}  # to the workers: each copy counts
         for name in ("distributed", "distributed.client", "tornado.application"):
             logging.getLogger(name).setLevel(logging.CRITICAL)  # their tracebacks would bury the one message
         try:
@@ -229,7 +229,7 @@ class Cluster(Workers):
             with contextlib.suppress(distributed.comm.CommClosedError):  # a worker died; the others have it
                 self._client.register_plugin(_Holder(name, pickled))
             self._names[id(resident)] = name
-            self.bytes_sent["residents"] += len(pickled)
+            self.bytes_sent["residents"] += len(self._client.nthreads()) * len(pickled)
             weakref.finalize(resident, self._forget, id(resident))
         return self._names[id(resident)]
 
@@ -245,17 +245,18 @@ class Cluster(Workers):
         """Futures of lists of results: a list for each item, or if they are few for each thread."""
         self._free_unused()
         pickled = self._pickled(function)
-        self.bytes_sent["tasks"] += len(pickled)
         items, threads = list(items), sum(self._client.nthreads().values())
         options: dict[str, Any] = {"identity": _own_identity(), "pure": False}
         if len(items) <= DEALT_TASKS * threads:
-            # Each hand carries the model: were it shared, Dask would put so few tasks where it already is.
+            # Each batch carries the model: were it shared, Dask would put so few tasks where it already is.
             count = min(threads, len(items)) if len(items) <= SUM_GROUP else len(items)
-            hands = [items[first::count] for first in range(count)]
-            return self._client.map(_task, hands, [pickled] * count, **options)
+            batches = [items[first::count] for first in range(count)]
+            self.bytes_sent["tasks"] += count * len(pickled)
+            return self._client.map(_task, batches, [pickled] * count, **options)
         # Dask queues a group of tasks for all workers only if it draws on under five others, and counts those of
         # earlier evaluations that had the same name.
         name = uuid.uuid4().hex
+        self.bytes_sent["tasks"] += min(len(items), len(self._client.nthreads())) * len(pickled)
         shared = self._client.submit(bytes, pickled, key=(f"model-{name}", 0))
         keys = [(f"task-{name}", index) for index in range(len(items))]
         return self._client.map(_task, [[item] for item in items], key=keys, pickled=shared, **options)
@@ -276,8 +277,8 @@ class Cluster(Workers):
 
     def total(self, function: Callable[[Item], tuple[Any, ...]], items: Iterable[Item]) -> list[Any]:
         with self._reporting():
-            hands, submit = self._submitted(function, items), functools.partial(self._client.submit, pure=False)
-            sums = [submit(_hands_added, *hands[at : at + SUM_GROUP]) for at in range(0, len(hands), SUM_GROUP)]
+            batches, submit = self._submitted(function, items), functools.partial(self._client.submit, pure=False)
+            sums = [submit(_batches_added, *batches[at : at + SUM_GROUP]) for at in range(0, len(batches), SUM_GROUP)]
             return copy.deepcopy(self._result(submit(_added, *sums) if len(sums) > 1 else sums[0]))
 
     def close(self) -> None:

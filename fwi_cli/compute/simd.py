@@ -42,6 +42,12 @@ def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    array = aligned_empty(shape, dtype)
+    array[:] = 0
+    return array
+
+
 def round_up(count: Any, multiple: int) -> Any:
     """The next multiple at or above `count`, an integer or an array of them."""
     return -(-count // multiple) * multiple

@@ -121,7 +121,7 @@ class Workers:
 
     @contextmanager
     def in_background(self) -> Iterator[Callable[[Callable[[], object]], None]]:
-        """Gives a function that hands a chore to another of these threads, once the last is done. All end with it."""
+        """Gives a function that gives a chore to another of these threads, once the last is done. All end with it."""
         pending: list[Future] = []
 
         def finish() -> None:
@@ -129,7 +129,7 @@ class Workers:
                 pending[0].result()
                 pending.pop()
 
-        def hand_over(chore: Callable[[], object]) -> None:
+        def submit(chore: Callable[[], object]) -> None:
             finish()
             if self._helpers:
                 pending.append(self._helpers.submit(chore))
@@ -137,7 +137,7 @@ class Workers:
                 chore()
 
         try:
-            yield hand_over
+            yield submit
         finally:
             finish()
 

@@ -30,10 +30,9 @@ _WORDING = {
 }
 
 
-def parse(text: str, settings: Sequence[str] = ()) -> Config:
-    """`settings` are "dotted.key=value", and override the text."""
+def document_of(text: str) -> dict[str, Any]:
     try:
-        document = tomli.loads(text)
+        return tomli.loads(text)
     except tomli.TOMLDecodeError as error:
         line = text.split("\n")[error.lineno - 1].strip()
         raise InputError(
@@ -41,6 +40,10 @@ def parse(text: str, settings: Sequence[str] = ()) -> Config:
         ) from None
     except (RecursionError, ValueError) as error:
         raise InputError(f"not valid TOML: {error}") from None
+
+
+def checked(document: dict[str, Any], settings: Sequence[str] = ()) -> Config:
+    """`settings` are "dotted.key=value", and override the document."""
     for setting in settings:
         _override(document, setting)
     try:
@@ -86,7 +89,10 @@ def _shown(value: Any) -> str:
         return "{ " + ", ".join(f"{key} = {_shown(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(_shown, value)) + "]"
-    return tomli_w.dumps({"v": value})[4:].strip()
+    try:
+        return tomli_w.dumps({"v": value})[4:].strip()
+    except TypeError:  # a Python caller's
+        return repr(value)
 
 
 def _override(document: dict[str, Any], setting: str) -> None:

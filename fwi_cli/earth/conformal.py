@@ -118,8 +118,8 @@ class ConformalMap:
 
     @functools.cached_property
     def rock_nodes(self) -> Points:
-        """The points of the grid's nodes that are not in the sky."""
-        z, x = np.nonzero(~self._grid.sky)
+        """The points of the grid's nodes that are not in the air."""
+        z, x = np.nonzero(~self._grid.above_ground)
         return self.inverse(x + 1j * z)
 
 

@@ -85,13 +85,9 @@ class Grid:
         """The nodes above `depth` (m)."""
         return np.broadcast_to(self.depths < depth - ON_NODE * self.spacing, self.shape)
 
-    def inner_columns(self, edge_share: float) -> NDArray[np.bool_]:
-        """[x] or [y, x]: all but that share of the width at each end."""
-        inner = [
-            np.abs(np.linspace(-0.5, 0.5, count)) <= max(0.5 - edge_share + 1e-9, 0.51 / (count - 1))
-            for count in self.shape[1:]
-        ]
-        return inner[0] if self.ndim == 2 else np.outer(*inner)
+    def held(self, fixed_above: float | None) -> NDArray[np.bool_]:
+        """The nodes that an inversion leaves as they are."""
+        return self.above_ground | self.shallower_than(-np.inf if fixed_above is None else fixed_above)
 
     @property
     def ground(self) -> NDArray[np.float64]:
@@ -112,26 +108,35 @@ class Grid:
         return Akima1DInterpolator(self.spacing * np.arange(self.shape[1]), self.surface, method="makima")
 
     @cached_property
-    def sky(self) -> NDArray[np.bool_]:
+    def above_ground(self) -> NDArray[np.bool_]:
         """The nodes above the ground."""
         return np.broadcast_to(self.depths < self.ground - ON_NODE * self.spacing, self.shape)
 
     @cached_property
     def top_nodes(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The index of each column's first node in the ground."""
-        return self.sky.sum(axis=0), np.arange(self.shape[1])
+        return self.above_ground.sum(axis=0), np.arange(self.shape[1])
 
     def continued(self, field: Field) -> Field:
-        """With the sky replaced by the ground below it, so that filters see rock, and an absorbing top no contrast."""
-        return np.where(self.sky, field[self.top_nodes], field) if self.surface else field
+        """With the air replaced by the ground below it, so that filters see rock, and an absorbing top no contrast."""
+        return np.where(self.above_ground, field[self.top_nodes], field) if self.surface else field
 
     def continued_transposed(self, field: Field) -> Field:
         if not self.surface:
             return field
-        rock = np.where(self.sky, 0, field)
+        rock = np.where(self.above_ground, 0, field)
         rock[self.top_nodes] += (field - rock).sum(axis=0)
         return rock
 
     def blanked(self, field: Field) -> Field:
-        """With NaN in the sky, as users get it."""
-        return np.where(self.sky, np.nan, field) if self.surface else field
+        """With NaN in the air, as users get it."""
+        return np.where(self.above_ground, np.nan, field) if self.surface else field
+
+
+def inner_columns(grid: Grid, edge_share: float) -> NDArray[np.bool_]:
+    """[x] or [y, x]: all but that share of the width at each end."""
+    inner = [
+        np.abs(np.linspace(-0.5, 0.5, count)) <= max(0.5 - edge_share + 1e-9, 0.51 / (count - 1))
+        for count in grid.shape[1:]
+    ]
+    return inner[0] if grid.ndim == 2 else np.outer(*inner)

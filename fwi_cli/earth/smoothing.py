@@ -12,7 +12,7 @@ def gaussian(grid: Grid, field: Field, sigma: float) -> Field:
     def blurred(values: Field) -> Field:
         return ndimage.gaussian_filter(values, sigma / grid.spacing, mode="nearest")
 
-    rock = ~grid.sky & (field != 0)
+    rock = ~grid.above_ground & (field != 0)
     if rock.all():
         return blurred(field)
     return grid.continued(rock * blurred(np.where(rock, field, 0)) / np.where(rock, blurred(1.0 * rock), 1))
@@ -21,8 +21,8 @@ def gaussian(grid: Grid, field: Field, sigma: float) -> Field:
 def least_squares(grid: Grid, field: Field, length: float) -> Field:
     """Solve (I + (length / 2h)² DᵀD) smooth = field along each axis in turn, as Seismic Unix's smooth2 does."""
     for axis in range(grid.ndim):
-        lines, rock = np.moveaxis(field, axis, -1), np.moveaxis(~grid.sky & (field != 0), axis, -1)
-        # All lines as one tridiagonal system: `links` joins a node to the next, but not across lines or the sky.
+        lines, rock = np.moveaxis(field, axis, -1), np.moveaxis(~grid.above_ground & (field != 0), axis, -1)
+        # All lines as one tridiagonal system: `links` joins a node to the next, but not across lines or the air.
         joined = rock & np.roll(rock, -1, -1)
         joined[..., -1] = False
         links = (length / (2 * grid.spacing)) ** 2 * joined.ravel()

@@ -82,8 +82,10 @@ def parabolic(problem: Problem, start: Point, direction: Vector, step: float, cu
         return None
     step = min(step, LARGEST_CHANGE / (4 * float(np.abs(direction).max())))
     here, near, far = map(problem.trial_value, (start.x, along(step), along(2 * step)))
-    bend = here - 2 * near + far
-    share = (3 * here - 4 * near + far) / (2 * bend) if bend > 0 else 2.0 if far < here else 0.25
+    second_difference = here - 2 * near + far
+    share = (
+        (3 * here - 4 * near + far) / (2 * second_difference) if second_difference > 0 else 2.0 if far < here else 0.25
+    )
     step *= min(max(share, 0.05), 4.0)
     point = problem.evaluate(along(step))
     return point if point.value < start.value else strong_wolfe(problem, start, direction, step / 4, curvature)

@@ -8,9 +8,11 @@ from typing import NamedTuple
 from fwi_cli.earth.grid import Model
 from fwi_cli.errors import warn
 from fwi_cli.inversion import cycle_skipping
+from fwi_cli.inversion.norms import NORMS
+from fwi_cli.inversion.objective import Objective
 from fwi_cli.inversion.optimisers import OPTIMISERS, Memory
 from fwi_cli.inversion.problem import Point, Problem, Vector
-from fwi_cli.inversion.stage import Objective, Stage
+from fwi_cli.inversion.stage import Stage
 from fwi_cli.physics.protocol import Data
 
 
@@ -46,16 +48,17 @@ class State:
         return max(sum(row.stage == self.stage for row in self.history) - 1, 0)
 
 
-def advance(state: State, stages: Sequence[Stage], objective_of: Callable[[int], Objective]) -> Iterator[State]:
+def advance(state: State, stages: Sequence[Stage], objective_of: Callable[[Stage], Objective]) -> Iterator[State]:
     """Yield the state at each stage's start and after each iteration, until all stages are done."""
     origin = time.perf_counter() - (state.history[-1].seconds if state.history else 0.0)
     while state.stage < len(stages):
-        for state in _run_stage(state, objective_of(state.stage), origin):  # noqa: B020
+        stage = stages[state.stage]
+        for state in _run_stage(state, stage, objective_of(stage), origin):  # noqa: B020
             yield state
 
 
-def _run_stage(state: State, objective: Objective, origin: float) -> Iterator[State]:
-    problem = Problem(objective, state.underway.start if state.underway else state.model)
+def _run_stage(state: State, stage: Stage, objective: Objective, origin: float) -> Iterator[State]:
+    problem = Problem(objective, stage, state.underway.start if state.underway else state.model)
     problem.evaluations = state.history[-1].evaluations if state.history else 0
 
     def reached(underway: Underway, steps: int) -> State:
@@ -65,22 +68,22 @@ def _run_stage(state: State, objective: Objective, origin: float) -> Iterator[St
 
     if state.underway is None:
         point = problem.begin()
-        if state.stage == 0 and objective.stage.misfit not in ("envelope", "transport"):
+        if state.stage == 0 and not NORMS[stage.fit.misfit or "l2"].resists_skipping:
             _warn_of_skipped_cycles(objective, problem.modelled(point.x))
         state = reached(Underway(state.model, problem.scale, point, []), 0)
     else:
         problem.scale = state.underway.scale
-    stage = objective.stage
-    while state.underway and state.iterations_in_stage < stage.iterations:
+    optimizer, redraw = stage.search.optimizer, stage.sampling.redraw
+    while state.underway and state.iterations_in_stage < stage.search.iterations:
         yield state
         point, memory = state.underway.point, state.underway.memory
-        if objective.drawn and stage.redraw:
-            draw, taken = divmod(state.iterations_in_stage, stage.redraw)
+        if objective.drawn and redraw:
+            draw, taken = divmod(state.iterations_in_stage, redraw)
             if not taken or problem.objective is objective:
                 problem.use(objective.drawn(draw))
             if not taken:  # L-BFGS's pairs each come from one draw, so they still hold
-                point, memory = problem.evaluate(point.x), memory if stage.optimizer == "lbfgs" else []
-        found = OPTIMISERS[stage.optimizer](problem, point, memory)
+                point, memory = problem.evaluate(point.x), memory if optimizer == "lbfgs" else []
+        found = OPTIMISERS[optimizer](problem, point, memory)
         if found is None:
             break
         state = reached(replace(state.underway, point=found[0], memory=found[1]), 1)

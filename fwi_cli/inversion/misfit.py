@@ -1,6 +1,6 @@
 """The data misfit: the same processing of both data sets, and then a norm of their difference."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,7 +18,7 @@ from fwi_cli.survey.stored import chunks
 
 NEAR_FIELD_CELLS = 3  # closer to its source, a trace depends on the grid
 DEAD = 1e-14  # of the strongest trace's energy
-BEND_CHANGE = 1e-6  # of the data
+HESSIAN_CHANGE = 1e-6  # of the data
 WHOLE: Block = (slice(None), slice(None))
 
 
@@ -74,6 +74,10 @@ class DataMisfit(Resident):
             self._sample_shares /= self._sample_shares.sum()
             self._by_sample = np.sqrt(self._sample_shares / energy)
 
+    @property
+    def _norm(self) -> norms.Norm:
+        return norms.NORMS[self.comparison.norm]
+
     def _energies(self, axis: int) -> NDArray[np.float64]:
         """Of the processed observed data, summed along an axis."""
         blocks = [(traces, slice(None)) for traces in chunks(self.observed.values)]
@@ -111,7 +115,7 @@ class DataMisfit(Resident):
         if not isinstance(self.observed, Traces):
             return source_estimation.match_spectra(data, weights, seen, self._group_sum(block))
         taps = round(reach / self.observed.interval)
-        if self.comparison.norm not in ("correlation", "transport"):
+        if not self._norm.ignores_amplitude:
             return source_estimation.match_records(data, weights, seen, taps)
         # These norms ignore each trace's amplitude, so the estimate must too.
         window = weights / np.maximum(weights.max(axis=1, keepdims=True), 1e-300)
@@ -119,21 +123,13 @@ class DataMisfit(Resident):
         matched = source_estimation.match_records(unit, window, norms.normalised(seen, self._group_sum(block))[0], taps)
         return matched._replace(back=lambda by_data: back(matched.back(by_data)))
 
-    def _norm(self, block: Block) -> Callable[[Data, Data], tuple[float, Data]]:
-        name, observed, shares = self.comparison.norm, self.observed, self._trace_shares[block[0], None]
-        if name == "huber":
-            return lambda d, o: norms.huber(d, o, self._rms)
-        if name == "envelope":
-            return lambda d, o: norms.envelope(d, o, self._rms)
-        if name == "transport" and isinstance(observed, Traces):
-            return lambda d, o: norms.transport(d, o, shares, self.comparison.period / observed.interval)
-        if name == "phase":
-            return lambda d, o: norms.correlation(d, o, lambda each: each, shares * self._sample_shares[block[1]])
-        if name == "correlation":
-            if not isinstance(observed, Traces):
-                shares = self._sample_shares[block[1]] / observed.geometry.shots
-            return lambda d, o: norms.correlation(d, o, self._group_sum(block), shares)
-        return norms.l2
+    def _context(self, block: Block) -> norms.Context:
+        observed, shares = self.observed, self._trace_shares[block[0], None]
+        if isinstance(observed, Traces):
+            period = self.comparison.period / observed.interval
+            return norms.Context(self._group_sum(block), shares, shares, self._rms, period)
+        by_sample = self._sample_shares[block[1]]
+        return norms.Context(self._group_sum(block), by_sample / observed.geometry.shots, shares * by_sample, self._rms)
 
     def _parts(self, block: Block) -> Iterator[tuple[Block, slice]]:
         """Records go a shot at a time. Each part comes with its rows in the block's data."""
@@ -154,7 +150,7 @@ class DataMisfit(Resident):
 
     def shown(self, processed: Data) -> Data:
         """One shot's `compared` data, for pictures: without the amplitudes that the norm ignores."""
-        if self.comparison.norm in ("correlation", "transport"):
+        if self._norm.ignores_amplitude:
             return norms.normalised(processed, self._group_sum(WHOLE))[0]
         return np.exp(1j * np.angle(processed)) if self.comparison.norm == "phase" else processed
 
@@ -164,19 +160,19 @@ class DataMisfit(Resident):
         if not np.isfinite(modelled).all():
             return np.nan, np.zeros_like(modelled)
         for (part, _), (matched, seen) in zip(self._parts(block), self.compared(block, modelled, targets), strict=True):
-            value, by_data = self._norm(part)(matched.data, seen)
+            value, by_data = self._norm.measure(matched.data, seen, self._context(part))
             total += value
             derivatives.append(self._filtered(matched.back(by_data), transposed=True))
         return total, np.concatenate(derivatives)
 
-    def bend(self, block: Block, modelled: Data, change: Data, fitted: bool = False) -> tuple[Data, Data]:
-        """A `protocol.Bend`, by a central difference in double precision. That is exact for a quadratic norm.
+    def hessian(self, block: Block, modelled: Data, change: Data, fitted: bool = False) -> tuple[Data, Data]:
+        """A `protocol.MisfitHessian`, by a central difference in double precision. That is exact for a quadratic norm.
 
         If `fitted`, it is as if the modelled data were the observed ones, where no norm curves downwards.
         """
         modelled, change = (each.astype(np.result_type(each, float)) for each in (modelled, change))
         sizes = [np.linalg.norm(self._weights(block) * each) or 1.0 for each in (modelled, change)]
-        step = BEND_CHANGE * sizes[0] / sizes[1]
+        step = HESSIAN_CHANGE * sizes[0] / sizes[1]
         targets = [matched.data for matched, _ in self.compared(block, modelled)] if fitted else None
         above, below = (self(block, modelled + by * change, targets)[1] for by in (step, -step))
         return (above + below) / 2, (above - below) / (2 * step)

@@ -4,7 +4,7 @@ Both are [trace, sample] and weighted, so that all observed data together have a
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -15,6 +15,24 @@ ENVELOPE_FLOOR = 1e-2  # of the RMS amplitude
 TRANSPORT_ROUNDING = 0.05  # of a trace's energy: below this, the cost of moving it is quadratic
 
 GroupSum = Callable[[Data], Data]  # to each sample, the sum over its group
+
+
+class Context(NamedTuple):
+    """A group is a trace of records, or a shot's spectra at one frequency. Shares sum to 1 over all data."""
+
+    group_sum: GroupSum
+    group_shares: Any
+    shares: Any  # of each trace of records; of each sample of spectra
+    rms: float  # of the observed data
+    period: float = 0.0  # the shortest in records, in samples
+
+
+class Norm(NamedTuple):
+    measure: Callable[[Data, Data, Context], tuple[float, Data]]
+    of_records: bool = True
+    of_spectra: bool = True
+    ignores_amplitude: bool = False  # of each group
+    resists_skipping: bool = False
 
 
 def _dot(a: Data, b: Data) -> Data:
@@ -75,3 +93,18 @@ def transport(d: Data, o: Data, shares: Any, period: float) -> tuple[float, Data
     size = np.sqrt(gap**2 + TRANSPORT_ROUNDING**2)
     by_energy = np.cumsum((shares / period * gap / size)[:, ::-1], axis=1)[:, ::-1]
     return float(np.sum(shares / period * (size - TRANSPORT_ROUNDING))), back(2 * unit * by_energy)
+
+
+NORMS = {
+    "l2": Norm(lambda d, o, _: l2(d, o)),
+    "huber": Norm(lambda d, o, at: huber(d, o, at.rms)),
+    "correlation": Norm(lambda d, o, at: correlation(d, o, at.group_sum, at.group_shares), ignores_amplitude=True),
+    "phase": Norm(lambda d, o, at: correlation(d, o, lambda each: each, at.shares), of_records=False),
+    "envelope": Norm(lambda d, o, at: envelope(d, o, at.rms), of_spectra=False, resists_skipping=True),
+    "transport": Norm(
+        lambda d, o, at: transport(d, o, at.shares, at.period),
+        of_spectra=False,
+        ignores_amplitude=True,
+        resists_skipping=True,
+    ),
+}

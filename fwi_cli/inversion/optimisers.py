@@ -102,14 +102,14 @@ def damped_solution(
     direction, unconditioned = precondition(residual), residual  # the latter is P⁻¹ times the former
     size = first = float(residual @ direction)
     for _ in range(iterations if first > 0 else 0):
-        bent = product(direction)
+        image = product(direction)
         if solution is None:
-            damping *= float(direction @ bent) / size
-        bent = bent + damping * unconditioned
-        if not (curvature := float(direction @ bent)) > 0:
+            damping *= float(direction @ image) / size
+        image = image + damping * unconditioned
+        if not (curvature := float(direction @ image)) > 0:
             break
         solution = size / curvature * direction + (0 if solution is None else solution)
-        residual = residual - size / curvature * bent
+        residual = residual - size / curvature * image
         smoothed, previous = precondition(residual), size
         if (size := float(residual @ smoothed)) < tolerance**2 * first:
             break
@@ -119,15 +119,15 @@ def damped_solution(
 
 def truncated_newton(problem: Problem, point: Point, memory: Memory, second_order: bool) -> tuple[Point, Memory] | None:
     """With the whole Hessian, or without `second_order` Gauss and Newton's (Singh, 2016, chapter 2)."""
-    stage, free = problem.objective.stage, problem.can_move(point.x, -point.gradient)
-    assert stage.inner_iterations
+    settings, free = problem.search, problem.can_move(point.x, -point.gradient)
+    assert settings.inner_iterations
     hessian, descent = problem.hessian(point, second_order), -point.gradient * free
     direction = damped_solution(
         lambda vector: hessian(vector) * free,
         lambda vector: problem.precondition(vector) * free,
         descent,
-        stage.inner_iterations,
-        stage.hessian_damping or 0.0,
+        settings.inner_iterations,
+        settings.hessian_damping or 0.0,
         NEWTON_TOLERANCE,
     )
     found = None if direction is None else search(problem, point, direction, 1.0, curvature=0.9)

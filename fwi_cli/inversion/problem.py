@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from fwi_cli.earth.elasticity import RatioLimit
 from fwi_cli.earth.grid import Model, nonzero, slow_velocity
 from fwi_cli.errors import RunError
+from fwi_cli.inversion.objective import Objective
 from fwi_cli.inversion.preconditioner import Smoother, node_scale, taper
-from fwi_cli.inversion.stage import Objective
+from fwi_cli.inversion.stage import Stage
 from fwi_cli.physics.protocol import Data, Evaluation
 from fwi_cli.survey.stored import Stored
 
@@ -34,24 +35,24 @@ class Problem:
     So parameters stay positive and share one scale, and a node with x = 0 keeps its value exactly.
     """
 
-    def __init__(self, objective: Objective, start: Model) -> None:
-        stage, grid = objective.stage, objective.grid
-        self._grid, self._start = grid, start
-        self._names = list(stage.bounds)
-        held = grid.sky | grid.shallower_than(-np.inf if stage.fixed_above is None else stage.fixed_above)
+    def __init__(self, objective: Objective, stage: Stage, start: Model) -> None:
+        self._grid, self._start, self._names = objective.grid, start, list(stage.search.bounds)
+        self.search, self._conditioning, self._frequency = stage.search, stage.preconditioning, stage.band.highest
+        grid, search, conditioning = objective.grid, stage.search, stage.preconditioning
+        held = grid.held(search.fixed_above)
         self._movable = self._join({name: ~held & (start[name] > 0) for name in self._names})
         self._limited = RatioLimit(start, self._names)
         self.lower, self.upper = (
             self._movable
-            * self._join({name: np.log(stage.bounds[name][side] / nonzero(start[name])) for name in self._names})
+            * self._join({name: np.log(search.bounds[name][side] / nonzero(start[name])) for name in self._names})
             for side in (0, 1)
         )
         slowest = float(slow_velocity(start).min())
-        resolved = 4 * np.pi * objective.frequency * grid.spacing / slowest  # by a reflection, in radians a cell
+        resolved = 4 * np.pi * self._frequency * grid.spacing / slowest  # by a reflection, in radians a cell
         axes = [0, 1, 1][: grid.ndim]  # y is treated as x is
-        limits = [(stage.wavenumber_limit or (0, 0))[axis] * resolved for axis in axes]
+        limits = [(conditioning.wavenumber_limit or (0, 0))[axis] * resolved for axis in axes]
         self._smooth = Smoother(
-            grid.shape, [stage.smoothing[axis] / grid.spacing for axis in axes], limits, objective.workers.count
+            grid.shape, [conditioning.smoothing[axis] / grid.spacing for axis in axes], limits, objective.workers.count
         )
         self.scale = np.ones(0)  # the root of the preconditioner's diagonal: set by `begin`, or restored
         self.evaluations = 0
@@ -90,22 +91,22 @@ class Problem:
     def begin(self) -> Point:
         """The stage's first point, inside its bounds. This also sets the preconditioner."""
         x = np.clip(0.0, self.lower, self.upper)
-        model, stage = self.model(x), self.objective.stage
+        model, conditioning = self.model(x), self._conditioning
         evaluation = self.objective.evaluate(model, True, self._keeper)
         point = self._point(x, model, evaluation)
         if not np.isfinite(point.value):
             raise RunError("the misfit or its gradient is not a number; the last good model is kept")
-        wavelength = float(slow_velocity(model).mean()) / self.objective.frequency / self._grid.spacing
+        wavelength = float(slow_velocity(model).mean()) / self._frequency / self._grid.spacing
         scales = {
             name: node_scale(
                 evaluation.illumination[name] * model[name] ** 2,
-                stage.illumination,
+                conditioning.illumination,
                 wavelength,
-                stage.illumination_damping,
+                conditioning.illumination_damping,
             )
             for name in self._names
         }
-        tapered = taper(self._grid, self.objective.misfit.observed.geometry, stage.taper or {})
+        tapered = taper(self._grid, self.objective.misfit.observed.geometry, conditioning.taper or {})
         scale = self._movable * np.sqrt(self._join({name: tapered * each for name, each in scales.items()}))
         self.scale = scale / scale.max()
         return point
@@ -140,7 +141,7 @@ class Problem:
 
     def _penalty_gradient(self, x: Vector) -> Vector:
         gradient = self._split(np.zeros(len(x)))
-        for name, _, part in self.objective.penalties(self.model(x)):
+        for name, _, part in self.objective.penalty(self.model(x)):
             gradient[name] += part
         return self._join(gradient)
 

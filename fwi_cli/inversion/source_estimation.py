@@ -33,8 +33,8 @@ def match_spectra(d: Data, weights: Data, o: Data, shot_sum: GroupSum) -> Matche
     factor = shot_sum(made.conj() * o) / energy
 
     def back(by_data: Data) -> Data:
-        pull = shot_sum(made.conj() * by_data) / energy
-        return weights * (factor.conj() * (by_data - pull * made) + pull.conj() * (o - factor * made))
+        by_fit = shot_sum(made.conj() * by_data) / energy
+        return weights * (factor.conj() * (by_data - by_fit * made) + by_fit.conj() * (o - factor * made))
 
     return Matched(factor * made, back, factor[0])
 
@@ -57,10 +57,10 @@ def match_records(d: Data, weights: Data, o: Data, reach: int) -> Matched:
     found, matched = fitted(o)
 
     def back(by_data: Data) -> Data:
-        pull, explained = fitted(by_data)
+        by_fit, explained = fitted(by_data)
         direct = convolved(weights * (by_data - explained), found[::-1], reach)
-        by_filter = convolved(weights * (o - matched), pull[::-1], reach)
-        by_damping = 2 * DAMPING / taps * (pull @ found) * d * convolved(weights**2, np.ones(taps), reach)
+        by_filter = convolved(weights * (o - matched), by_fit[::-1], reach)
+        by_damping = 2 * DAMPING / taps * (by_fit @ found) * d * convolved(weights**2, np.ones(taps), reach)
         return direct + by_filter - by_damping
 
     return Matched(matched, back, found)

@@ -15,7 +15,8 @@ from fwi_cli.io.text import require_file
 from fwi_cli.survey.stored import Stored
 from fwi_cli.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that this program reads
+VERSIONS = {"model": 2, "inversion": 2}  # that it writes; the other kinds are as they were in version 1
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ def creating(path: Path, kind: str, stamp: Stamp) -> Iterator[h5py.File]:
     with replacing(path) as raw, h5py.File(raw, "w") as file:
         file.attrs.update(
             format=f"fwi-cli {kind}",
-            format_version=FORMAT_VERSION,
+            format_version=VERSIONS.get(kind, 1),
             fwi_version=__version__,
             config=stamp.config,
             fingerprint=stamp.fingerprint,

@@ -15,6 +15,7 @@ from fwi_cli.errors import InputError, concerning
 from fwi_cli.io.numpy_files import read_array
 from fwi_cli.io.seismic.file import SeismicFile
 from fwi_cli.io.seismic.opening import open_seismic, recognise, unpacked
+from fwi_cli.io.sources import InMemory, Source, as_reals
 from fwi_cli.io.text import looks_like_text, read_columns
 
 Admit = Callable[[tuple[int, ...]], None]  # sees an array's shape, and may refuse it, before it is read
@@ -150,12 +151,12 @@ def _as_traces(path: Path) -> SeismicFile | None:
         return None
 
 
-def read_model(path: Path, parameter: str, layout: Layout, admit: Admit) -> NDArray[np.float64]:
+def read_model(path: Source, parameter: str, layout: Layout, admit: Admit) -> NDArray[np.float64]:
     """[z, x] or [z, y, x]. Traces, and the fastest axis of RSF, run down; other files' rows are depths."""
     with concerning(path):
-        plain = unpacked(path)
-        kind = _kind(path, plain, layout)
-        traces = _as_traces(path) if kind == "seismic or raw" else None
+        plain: Any = path if isinstance(path, InMemory) else unpacked(path)
+        kind = "an array" if isinstance(path, InMemory) else _kind(path, plain, layout)
+        traces = _as_traces(path) if isinstance(path, Path) and kind == "seismic or raw" else None
         turned = (layout.axes or ("x" if traces or kind == "RSF" else "z"))[0] == "x"
         if layout.key is not None and kind not in ("NumPy", "HDF5", "MATLAB"):
             raise InputError(f'it holds one array with no name\n  Remove key = "{layout.key}".')
@@ -169,7 +170,9 @@ def read_model(path: Path, parameter: str, layout: Layout, admit: Admit) -> NDAr
             admit(stored[:: -1 if turned else 1])
 
         try:
-            if kind == "NumPy":
+            if isinstance(path, InMemory):
+                admit_stored((values := as_reals(path.values, path)).shape)
+            elif kind == "NumPy":
                 values = read_array(plain, layout.key, admit_stored)
             elif kind in ("HDF5", "MATLAB"):
                 values = (_hdf5 if kind == "HDF5" else _matlab)(plain, layout.key, parameter, admit_stored)

@@ -1,12 +1,12 @@
 """First-arrival picks: pyGIMLi's .sgt, or a table. Both give the table's columns."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.errors import InputError, concerning
+from fwi_cli.io.sources import Source
 from fwi_cli.io.tables import parse_table
 from fwi_cli.io.text import cleaned, read_text
 from fwi_cli.survey.picking import Picks
@@ -87,7 +87,7 @@ def parse_sgt(text: str) -> tuple[NDArray[np.float64], Columns] | None:
     return places, columns
 
 
-def read_picks(path: Path) -> Columns:
+def read_picks(path: Source) -> Columns:
     with concerning(path):
         text = read_text(path, numbers=True)
         if found := parse_sgt(text):
@@ -108,7 +108,7 @@ def picks_as_csv(picks: Picks, modelled: NDArray[np.float64]) -> str:
     return "\n".join(["source_x,source_z,receiver_x,receiver_z,time,modelled", *lines, ""])
 
 
-def read_velocity_picks(path: Path) -> tuple[NDArray[np.float64] | None, NDArray[np.float64], NDArray[np.float64]]:
+def read_velocity_picks(path: Source) -> tuple[NDArray[np.float64] | None, NDArray[np.float64], NDArray[np.float64]]:
     """x (m), if it has that column; two-way times (s); and RMS velocities (m/s). They run by x, and then by time."""
     with concerning(path):
         columns = parse_table(read_text(path, numbers=True), ("x", "time", "velocity"), ("time",), VELOCITY_ALIASES)

@@ -1,7 +1,10 @@
-"""data.h5 and spectra.h5."""
+"""data.h5 and spectra.h5, and the same layout in memory."""
 
+import difflib
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +13,42 @@ from numpy.typing import NDArray
 
 from fwi_cli.errors import InputError
 from fwi_cli.io import hdf5
+from fwi_cli.io.sources import InMemory, Source, as_array, as_reals
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Spectra, Traces
 from fwi_cli.survey.stored import Stored, chunks
+
+HEADERS = ("shot", *(f"{station}_{axis}" for station in ("source", "receiver") for axis in "xyz"), "component")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Data:
+    """Seismic data: `traces` [trace, time] at `time` (s), or `spectra` [trace, frequency] at `frequency` (Hz).
+
+    `headers` hold a value for each trace: shot, source_x, source_z, receiver_x and receiver_z (m); in 3D source_y and
+    receiver_y; and for geophones `component`, the letter x, y or z.
+    """
+
+    headers: Mapping[str, Any]
+    traces: Any = None
+    time: Any = None
+    spectra: Any = None
+    frequency: Any = None
+
+
+def _headers_of(geometry: Geometry) -> dict[str, NDArray[Any]]:
+    headers: dict[str, NDArray[Any]] = {"shot": geometry.shot_of_trace.copy()}
+    for station, positions in (("source", geometry.sources[geometry.shot_of_trace]), ("receiver", geometry.receivers)):
+        headers |= {f"{station}_{axis}": values.copy() for axis, values in zip(geometry.axes, positions.T, strict=True)}
+    if geometry.components is not None:
+        headers["component"] = np.array(list(geometry.axes))[geometry.components]
+    return headers
+
+
+def as_data(records: Records) -> Data:
+    if isinstance(records, Traces):
+        return Data(headers=_headers_of(records.geometry), traces=records.values[:], time=records.times)
+    return Data(headers=_headers_of(records.geometry), spectra=records.values, frequency=records.frequencies)
 
 
 def write_records(
@@ -20,17 +56,13 @@ def write_records(
 ) -> None:
     """`recorded` traces are in their recorder's units. If they are not `timed`, their axis counts samples."""
     geometry = records.geometry
-    stations = {"source": geometry.sources[geometry.shot_of_trace], "receiver": geometry.receivers}
     with hdf5.creating(path, kind, stamp) as file:
         hdf5.add_axis(file, "trace", np.arange(geometry.traces), "1")
-        hdf5.add_dataset(file, "headers/shot", geometry.shot_of_trace, "1", "trace")
-        for station, positions in stations.items():
-            for axis, values in zip(geometry.axes, positions.T, strict=True):
-                hdf5.add_dataset(file, f"headers/{station}_{axis}", values, "m", "trace")
+        hdf5.add_axis(file, "headers/trace", np.arange(geometry.traces), "1")
+        for name, values in _headers_of(geometry).items():
+            values = values.astype("S1") if name == "component" else values
+            hdf5.add_dataset(file, f"headers/{name}", values, "m" if "_" in name else "1", "headers/trace")
         units = ("Pa", "Pa s") if geometry.components is None else ("m/s", "m")
-        if geometry.components is not None:
-            letters = np.array(list(geometry.axes), "S1")[geometry.components]
-            hdf5.add_dataset(file, "headers/component", letters, "1", "trace")
         if isinstance(records, Traces):
             hdf5.add_axis(file, "time", records.times, "s" if timed else "1")
             traces = hdf5.add_dataset(file, "traces", records.values, "1" if recorded else units[0], "trace", "time")
@@ -47,43 +79,85 @@ def _some_traces(path: Path, numbers: NDArray[np.int64]) -> NDArray[Any]:
         return np.concatenate([file["traces"][run[0] : run[-1] + 1] for run in runs])
 
 
-def read_records(path: Path, admit: Callable[[float], None] = lambda _: None, lazily: bool = False) -> Records:
+def holds_spectra(source: Source) -> bool:
+    if isinstance(source, InMemory):
+        return getattr(source.values, "spectra", None) is not None
+    try:
+        with hdf5.opening(source) as file:
+            return "spectra" in file
+    except InputError:
+        return False
+
+
+def _from_memory(source: InMemory) -> Records:
+    data = source.values
+    if not isinstance(data, Data):
+        raise InputError(f"{source} has no headers\n  Give fwi_cli.Data(traces=..., time=..., headers=...).")
+    given = [each is not None for each in (data.traces, data.time, data.spectra, data.frequency)]
+    if given not in ([True, True, False, False], [False, False, True, True]):
+        raise InputError(f"{source} must have traces and time, or spectra and frequency")
+    values, axis = (data.traces, data.time) if given[0] else (data.spectra, data.frequency)
+    values, axis = as_array(values), as_reals(axis, source)
+    if values.dtype.kind not in ("fiu" if given[0] else "fiuc"):
+        raise InputError(f"{source} holds values of type {values.dtype}\n  Give an array of real numbers.")
+    headers = {name: as_array(data.headers[name]) for name in data.headers}
+    for name, each in headers.items():
+        if name not in HEADERS:
+            close = difflib.get_close_matches(str(name).lower(), HEADERS, n=1, cutoff=0)
+            raise InputError(f"{source} has the unknown header {name}\n  Did you mean {close[0]}?")
+        each = each if name == "component" else as_reals(each, f"{source}: {name}")
+        headers[name] = each if each.ndim else np.full(values.shape[:1], each)
+    return _records(source, values, axis, headers, given[0])
+
+
+def read_records(path: Source, admit: Callable[[float], None] = lambda _: None, lazily: bool = False) -> Records:
     """Traces come back in the order of their shots. `admit` sees their bytes, and may refuse them, beforehand.
 
-    Read `lazily`, records are `Stored`, and are not checked.
+    Read `lazily`, a file's records are `Stored`, and are not checked.
     """
+    if isinstance(path, InMemory):
+        return _from_memory(path)
     with hdf5.opening(path, "data", "spectra") as file:
         in_time = "traces" in file
         dataset, axis = (file["traces"], file["time"]) if in_time else (file["spectra"], file["frequency"])
         admit(math.prod(dataset.shape) * dataset.dtype.itemsize)
-        axes = "zyx" if "source_y" in file["headers"] else "zx"
-        names = ["shot", *(f"{station}_{axis}" for station in ("source", "receiver") for axis in axes)]
-        columns = [file["headers"][name] for name in names]
-        if "component" in file["headers"]:
-            columns.append(np.char.find(axes, file["headers/component"][()].astype("S").astype(str)))
-            if (columns[-1] < 0).any():
-                raise InputError(f"{path}: its components must be among {', '.join(axes)}")
-        if (
-            dataset.ndim != 2
-            or {(*column.shape, *axis.shape) for column in columns} != {dataset.shape}
-            or not dataset.size
-        ):
-            raise InputError(f"{path}: the lengths of its headers and its axis do not match its data, {dataset.shape}")
         if in_time and axis.attrs.get("units", "s") != "s":
             raise InputError(f"{path} has no sample interval\n  Convert its source again, with --interval.")
-        headers, samples = np.stack(columns, axis=1), axis[()].astype(float)
-        values: Any = dataset[:0] if lazily and in_time else dataset[()]
-    if not all(np.isfinite(array).all() for array in (headers, values, samples)):
-        raise InputError(f"{path} holds NaN or infinite values")
-    values = values.astype(np.result_type(values, np.float32 if in_time else np.complex64), copy=False)
-    order = np.argsort(headers[:, 0], kind="stable")
-    if lazily and in_time:
-        dtype = values.dtype
-        values = Stored(
-            (len(order), len(samples)), dtype, lambda numbers: _some_traces(path, order[numbers]).astype(dtype)
+        values = (
+            Stored(dataset.shape, dataset.dtype, functools.partial(_some_traces, path))
+            if lazily and in_time
+            else dataset[()]
         )
-    elif (np.diff(order) < 0).any():
-        values = values[order]
+        headers = {name: file["headers"][name][()] for name in HEADERS if name in file["headers"]}
+        return _records(path, values, axis[()].astype(float), headers, in_time)
+
+
+def _records(
+    path: Source, values: Any, samples: NDArray[Any], named: dict[str, NDArray[Any]], in_time: bool
+) -> Records:
+    axes = "zyx" if {"source_y", "receiver_y"} & set(named) else "zx"
+    names = ["shot", *(f"{station}_{axis}" for station in ("source", "receiver") for axis in axes)]
+    if missing := [name for name in names if name not in named]:
+        raise InputError(f"{path} has no header {missing[0]}\n  It needs {', '.join(names)}.")
+    columns = [named[name] for name in names]
+    if "component" in named:
+        if not np.isin(letters := named["component"].astype("S").astype(str), list(axes)).all():
+            raise InputError(f"{path}: its components must be among {', '.join(axes)}")
+        columns.append(np.char.find(axes, letters))
+    if (
+        len(values.shape) != 2
+        or {(*each.shape, *samples.shape) for each in columns} != {values.shape}
+        or 0 in values.shape
+    ):
+        raise InputError(f"{path}: the lengths of its headers and its axis do not match its data, {values.shape}")
+    headers, dtype = np.stack(columns, axis=1), np.result_type(values.dtype, np.float32 if in_time else np.complex64)
+    if not all(np.isfinite(array).all() for array in (headers, values[:] if values.nbytes else 0, samples)):
+        raise InputError(f"{path} holds NaN or infinite values")
+    order, stored = np.argsort(headers[:, 0], kind="stable"), values
+    if isinstance(stored, Stored):
+        values = Stored(stored.shape, dtype, lambda numbers: stored[order[numbers]].astype(dtype))
+    else:
+        values = (stored[order] if (np.diff(order) < 0).any() else stored).astype(dtype, copy=False)
     headers = headers[order]
     _, first, shot_of_trace = np.unique(headers[:, 0], return_index=True, return_inverse=True)
     sources, receivers, components = np.split(headers[:, 1:].astype(float), [len(axes), 2 * len(axes)], axis=1)

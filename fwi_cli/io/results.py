@@ -33,10 +33,20 @@ class Inversion:
     resume: Any = None  # where an unfinished stage's arrays are
 
 
+def _add_axes(file: h5py.File, grid: Grid, prefix: str = "") -> list[str]:
+    """Each group has its own, as xarray looks for coordinates nowhere else."""
+    for axis, name in enumerate(grid.axes):
+        hdf5.add_axis(file, prefix + name, grid.nodes(axis), "m")
+    return [prefix + name for name in grid.axes]
+
+
+def _parameters(file: h5py.File, group: str) -> Model:
+    return {name: dataset[()] for name, dataset in file.get(group, {}).items() if name in UNITS}
+
+
 def add_grid(file: h5py.File, grid: Grid) -> None:
     file.attrs["spacing"] = grid.spacing
-    for axis, name in enumerate(grid.axes):
-        hdf5.add_axis(file, name, grid.nodes(axis), "m")
+    _add_axes(file, grid)
     if grid.surface:
         hdf5.add_dataset(file, "surface", grid.surface, "m", "x")
 
@@ -44,8 +54,9 @@ def add_grid(file: h5py.File, grid: Grid) -> None:
 def _add_models(file: h5py.File, grid: Grid, **models: Model) -> None:
     add_grid(file, grid)
     for group, model in models.items():
+        axes = _add_axes(file, grid, group + "/") if model else []
         for name, field in model.items():
-            hdf5.add_dataset(file, f"{group}/{name}", grid.blanked(field), UNITS[name], *grid.axes)
+            hdf5.add_dataset(file, f"{group}/{name}", grid.blanked(field), UNITS[name], *axes)
 
 
 def write_models(
@@ -57,11 +68,11 @@ def write_models(
         _add_models(file, grid, true=true, initial=initial)
 
 
-def read_start(path: Path, origin: str) -> Field | None:
-    """The starting vp of a model.h5, if it has this `origin`."""
+def read_start(path: Path) -> tuple[str, Field] | None:
+    """The origin and the starting vp of a model.h5, if that was made from the waveforms."""
     with contextlib.suppress(InputError), hdf5.opening(path, "model") as file:
-        if file.attrs.get("start_origin") == origin:
-            return file["initial/vp"][()]
+        if origin := file.attrs.get("start_origin"):
+            return origin, file["initial/vp"][()]
     return None
 
 
@@ -71,10 +82,12 @@ def write_inversion(path: Path, result: Inversion) -> None:
             finished=int(result.finished), stages_done=result.stages_done, resume=json.dumps(result.resume)
         )
         _add_models(file, result.grid, true=result.true, initial=result.initial, final=result.final)
-        hdf5.add_axis(file, "iteration", list(result.iterates), "1")
+        for name in ("iteration", "iterates/iteration"):
+            hdf5.add_axis(file, name, list(result.iterates), "1")
+        axes = _add_axes(file, result.grid, "iterates/")
         for name in next(iter(result.iterates.values())):
             stack = np.array([result.grid.blanked(model[name]) for model in result.iterates.values()], np.float32)
-            hdf5.add_dataset(file, f"iterates/{name}", stack, UNITS[name], "iteration", *result.grid.axes)
+            hdf5.add_dataset(file, f"iterates/{name}", stack, UNITS[name], "iterates/iteration", *axes)
         columns = dict(zip(Row._fields, zip(*result.history, strict=True), strict=True))
         hdf5.add_axis(file, "history/iteration", columns["iteration"], "1")
         for name, units in _HISTORY_UNITS.items():
@@ -87,10 +100,10 @@ def read_inversion(path: Path) -> Inversion:
         surface = tuple(np.array(file.get("surface", ())).tolist()) or None
         grid = Grid(float(file.attrs["spacing"]), tuple(map(len, axes)), tuple(float(at[0]) for at in axes), surface)
         true, initial, final = (
-            {name: grid.continued(dataset[()]) for name, dataset in file.get(group, {}).items()}
+            {name: grid.continued(field) for name, field in _parameters(file, group).items()}
             for group in ("true", "initial", "final")
         )
-        stacks = {name: dataset[()] for name, dataset in file["iterates"].items()}
+        stacks = _parameters(file, "iterates")
         return Inversion(
             stamp=hdf5.stamp_of(file),
             grid=grid,

@@ -3,12 +3,12 @@
 import csv
 import re
 from collections.abc import Collection, Mapping
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.errors import InputError, concerning
+from fwi_cli.io.sources import Source
 from fwi_cli.io.text import UNITS, cleaned, read_text
 
 TIME_UNITS = ("s", "sec", "ms")
@@ -84,13 +84,13 @@ def _number(cell: str, separator: str) -> float:
 
 
 def read_table(
-    path: Path, known: Collection[str], times: Collection[str] = (), aliases: Mapping[str, str] | None = None
+    path: Source, known: Collection[str], times: Collection[str] = (), aliases: Mapping[str, str] | None = None
 ) -> dict[str, NDArray[np.float64]]:
     with concerning(path):
         return parse_table(read_text(path, numbers=True), known, times, aliases)
 
 
-def as_text(cell: str) -> str:
+def as_cell(cell: str) -> str:
     """A user's text as a CSV cell that no spreadsheet takes for a formula."""
     safe = "'" + cell if cell.lstrip()[:1] in ("=", "+", "-", "@") else cell
     return '"' + safe.replace('"', '""') + '"'

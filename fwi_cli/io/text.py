@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.errors import InputError, concerning
+from fwi_cli.io.sources import InMemory, Source, as_text
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,11 +53,13 @@ def cleaned(text: str) -> str:
     return re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFKC", text).replace("−", "-"))
 
 
-def read_text(path: Path, numbers: bool = False) -> str:
+def read_text(path: Source, numbers: bool = False) -> str:
     """UTF-8, UTF-16 or UTF-32, with any line ends, which become "\\n".
 
     If only its `numbers` and English headings matter, any code page will do too.
     """
+    if isinstance(path, InMemory):
+        return as_text(path)
     require_file(path)
     if path.stat().st_size > LARGEST_TEXT:
         raise InputError(f"{path} is too large to be a text file of this kind\n  Check the path.")
@@ -136,6 +139,6 @@ def parse_columns(text: str, finite: bool = True, first: str | None = None) -> N
     return _as_headed(np.array(rows), above[-1], first) if first and above else np.array(rows)
 
 
-def read_columns(path: Path, finite: bool = True, first: str | None = None) -> NDArray[np.float64]:
+def read_columns(path: Source, finite: bool = True, first: str | None = None) -> NDArray[np.float64]:
     with concerning(path):
         return parse_columns(read_text(path, numbers=True), finite, first)

@@ -16,7 +16,7 @@ def write_volumes(path: Path, grid: Grid, **models: Model) -> None:
         "DIMENSIONS {} {} {}".format(*grid.shape[::-1]),
         "ORIGIN {} {} {}".format(*grid.origin[::-1]),
         f"SPACING {grid.spacing} {grid.spacing} {grid.spacing}",
-        f"POINT_DATA {grid.sky.size}",
+        f"POINT_DATA {grid.above_ground.size}",
     ]
     with replacing(path) as file:
         file.write("\n".join([*header, ""]).encode())

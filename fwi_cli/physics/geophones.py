@@ -11,7 +11,7 @@ from scipy import ndimage, special
 from fwi_cli.compute.workers import Resident
 from fwi_cli.earth.grid import Grid, Model
 from fwi_cli.physics.medium import REFERENCE_DENSITY
-from fwi_cli.physics.protocol import Bend, Block, Data, Evaluation, Misfit
+from fwi_cli.physics.protocol import Block, Data, Evaluation, Misfit, MisfitHessian
 from fwi_cli.survey.filters import convolved
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Traces
@@ -65,11 +65,11 @@ class Geophones(Resident):
 
         return self._solver.evaluate(model, of_pairs, illuminate)
 
-    def hessian(self, model: Model, change: Model, bend: Bend) -> Model:
+    def hessian(self, model: Model, change: Model, misfit_hessian: MisfitHessian) -> Model:
         def of_pairs(paired: Block, *pressures: Data) -> Any:
             block = _unpaired(paired)
-            pulls = bend(block, *(self._velocities(block, each) for each in pressures))
-            return [self._by_pressures(block, each) for each in pulls]
+            residuals = misfit_hessian(block, *(self._velocities(block, each) for each in pressures))
+            return [self._by_pressures(block, each) for each in residuals]
 
         return self._solver.hessian(model, change, of_pairs)
 

@@ -69,6 +69,11 @@ class Mesh(Resident):
         return 1.0
 
     @property
+    def largest_cell(self) -> float:
+        """That side (m)."""
+        return self.spacing * self.largest_stretch
+
+    @property
     def roughness(self) -> float:
         """How much of the ground's shape lies above the first row: the RMS change of `areas` within the top cell."""
         return 0.0

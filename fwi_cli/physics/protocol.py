@@ -16,7 +16,7 @@ Block = tuple[slice, slice]  # the traces of some whole shots, and some samples
 Misfit = Callable[[Block, Data], tuple[float, Data]]
 
 # Given a block's modelled data and a change of them: d misfit / d data, and its change.
-Bend = Callable[[Block, Data, Data], tuple[Data, Data]]
+MisfitHessian = Callable[[Block, Data, Data], tuple[Data, Data]]
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Solver(Protocol):
 
 
 class SecondOrderSolver(Solver, Protocol):
-    def hessian(self, model: Model, change: Model, bend: Bend) -> Model:
+    def hessian(self, model: Model, change: Model, misfit_hessian: MisfitHessian) -> Model:
         """The derivative of `evaluate`'s gradient along `change`."""
 
 

@@ -13,7 +13,7 @@ from fwi_cli.compute.workers import Resident
 from fwi_cli.earth.grid import Grid, Model
 from fwi_cli.earth.resample import multilinear
 from fwi_cli.physics.medium import REFERENCE_DENSITY
-from fwi_cli.physics.protocol import Bend, Block, Data, Evaluation, Misfit
+from fwi_cli.physics.protocol import Block, Data, Evaluation, Misfit, MisfitHessian
 from fwi_cli.survey.geometry import Geometry
 
 
@@ -73,19 +73,19 @@ class WithSourceDensity(Resident):
             evaluation.gradient["rho"] += self._by_density(model, by_shot)
         return evaluation
 
-    def hessian(self, model: Model, change: Model, bend: Bend) -> Model:
+    def hessian(self, model: Model, change: Model, misfit_hessian: MisfitHessian) -> Model:
         strengths, of_shot = self._by_trace(model), self._relative_change(model, change)
         relative = of_shot[self._geometry.shot_of_trace, None]
 
         def scaled(block: Block, data: Data, moved: Data) -> tuple[Data, Data]:
             gain, shift = strengths[block[0]], relative[block[0]]
-            pull, its_change = bend(block, gain * data, gain * (moved + shift * data))
-            return gain * pull, gain * (its_change + shift * pull)
+            residual, its_change = misfit_hessian(block, gain * data, gain * (moved + shift * data))
+            return gain * residual, gain * (its_change + shift * residual)
 
         product = self._solver.hessian(model, change, scaled)
         if "rho" in product:
             data, moved, whole = self.forward(model), self.born(model, change), (slice(None), slice(None))
-            pull, its_change = bend(whole, data, moved)
-            by_shot = self._by_shot(whole, its_change, data) + self._by_shot(whole, pull, moved + relative * data)
+            residual, its_change = misfit_hessian(whole, data, moved)
+            by_shot = self._by_shot(whole, its_change, data) + self._by_shot(whole, residual, moved + relative * data)
             product["rho"] += self._by_density(model, by_shot)
         return product

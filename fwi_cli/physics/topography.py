@@ -65,7 +65,7 @@ class CurvedMesh(Mesh):
     def on_user_grid(self, values: NDArray[Any]) -> Field:
         field = np.zeros(self.grid.shape, values.dtype)
         cells = (self._cells(self._map.rock_nodes) + self.origin).T
-        field[~self.grid.sky] = ndimage.map_coordinates(values, cells, order=1, mode="grid-constant")
+        field[~self.grid.above_ground] = ndimage.map_coordinates(values, cells, order=1, mode="grid-constant")
         return self.grid.continued(field)
 
     def in_cells(self, positions: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -13,7 +13,7 @@ from fwi_cli.earth.grid import Model
 from fwi_cli.physics.protocol import Block, Data, Evaluation, Misfit, Solver
 
 
-class Transformed(Resident):
+class Windowed(Resident):
     """A `Solver` whose data are those of a time-domain one, times `weights` [time, frequency]."""
 
     def __init__(self, solver: Solver, weights: NDArray[Any]) -> None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from fwi_cli.earth.grid import UNITS, Field, Grid
+from fwi_cli.earth.grid import UNITS, Field, Grid, inner_columns
 from fwi_cli.inversion.loop import Row
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.report import canvas
@@ -107,10 +107,10 @@ def logs(name: str, places: list[str], z: NDArray[np.float64], profiles: Mapping
 def error_against_depth(grid: Grid, name: str, true: Field, initial: Field, final: Field) -> Figure:
     """The RMS error of each row, over the whole width and without the edges."""
     figure, axes = canvas.panels(1, 2, 4.6, 7.0, sharex=True, sharey=True)
-    widths = {"Whole width": grid.inner_columns(0), f"Inner {1 - 2 * EDGE_SHARE:.0%}": grid.inner_columns(EDGE_SHARE)}
+    widths = {"Whole width": inner_columns(grid, 0), f"Inner {1 - 2 * EDGE_SHARE:.0%}": inner_columns(grid, EDGE_SHARE)}
     for ax, (title, columns) in zip(axes, widths.items(), strict=True):
         for label, field, style in zip(("initial", "final"), (initial, final), canvas.LINE_STYLES[1:], strict=True):
-            squares = np.ma.masked_array((field - true) ** 2, grid.sky)[:, columns]
+            squares = np.ma.masked_array((field - true) ** 2, grid.above_ground)[:, columns]
             ax.plot(np.sqrt(squares.mean(axis=1)), grid.z, label=label, **style)
         ax.set(xlabel=_labelled(f"RMS error of {name}", name), title=title, ylim=grid.z[[-1, 0]])
         ax.grid(alpha=0.3)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from fwi_cli.earth.grid import Field, Grid
+from fwi_cli.earth.grid import Field, Grid, inner_columns
 from fwi_cli.report import canvas
 
 EDGE_SHARE = 0.05  # of the line at each end, which the worst error leaves out
@@ -29,7 +29,7 @@ def vertical_times(grid: Grid, vp: Field, datum: float) -> NDArray[np.float64]:
 
 def worst_errors(grid: Grid, statics: Statics) -> dict[str, float]:
     """Of the initial and the final model (s), over the inner part of the line."""
-    inner = grid.inner_columns(EDGE_SHARE)
+    inner = inner_columns(grid, EDGE_SHARE)
     return {role: float(np.abs(statics[role] - statics["true"])[inner].max()) for role in ROLES[1:]}
 
 

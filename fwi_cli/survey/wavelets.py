@@ -181,3 +181,7 @@ class LowPassed(Wavelet):
 
     def highest(self) -> float:
         return min(self.wavelet.highest(), 4 * self.cutoff)
+
+
+def low_passed(wavelet: Wavelet, cutoff: float | None) -> Wavelet:
+    return LowPassed(wavelet, cutoff) if cutoff else wavelet

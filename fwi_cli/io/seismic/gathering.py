@@ -12,6 +12,7 @@ from fwi_cli.errors import InputError
 from fwi_cli.io.records import read_records
 from fwi_cli.io.seismic.file import HEADERS, SeismicFile
 from fwi_cli.io.seismic.opening import open_seismic
+from fwi_cli.io.sources import Source
 from fwi_cli.io.text import require_file
 from fwi_cli.survey.records import Traces
 from fwi_cli.survey.stored import Stored
@@ -26,9 +27,9 @@ def is_ours(path: Path) -> bool:
     return bool(h5py.is_hdf5(path))
 
 
-def open_traces(path: Path, sample_format: str | None = None) -> SeismicFile:
+def open_traces(path: Source, sample_format: str | None = None) -> SeismicFile:
     """A seismic file, or records in the layout of data.h5."""
-    if not is_ours(path):
+    if isinstance(path, Path) and not is_ours(path):
         return open_seismic(path, sample_format)
     records = read_records(path, lazily=True)
     if not isinstance(records, Traces) or sample_format:
@@ -50,7 +51,7 @@ def open_traces(path: Path, sample_format: str | None = None) -> SeismicFile:
         }
     if geometry.components is not None:
         headers["component"] = geometry.components * (1.0 if geometry.axes == "zyx" else 2.0)
-    return SeismicFile(path, OURS, len(records.times), records.interval, headers, records.values.__getitem__)
+    return SeismicFile(Path(str(path)), OURS, len(records.times), records.interval, headers, records.values.__getitem__)
 
 
 def joined_headers(files: Sequence[SeismicFile]) -> Headers:

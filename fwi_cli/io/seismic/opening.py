@@ -14,6 +14,7 @@ from fwi_cli.io.seismic import seg2, segy
 from fwi_cli.io.seismic.file import SeismicFile
 from fwi_cli.io.text import require_file
 
+READERS = (seg2.read, segy.read)  # each gives None for a file that is not of its format
 MOST_EXPANSION = 1000  # of a gzipped file; only a stream of zeros does better
 
 
@@ -48,7 +49,7 @@ def recognise(path: Path, sample_format: str | None = None) -> SeismicFile | Non
             plain = unpacked(path)
             if not plain.stat().st_size:
                 raise InputError("the file is empty")
-            found = seg2.read(plain) or segy.read(plain, sample_format)
+            found = next(filter(None, (read(plain, sample_format) for read in READERS)), None)
         except OSError as error:
             raise InputError(f"it cannot be read ({error.strerror})") from None
         if found and sample_format and found.kind != "SEG-Y":

@@ -59,7 +59,7 @@ def _numbers(traces: Any, key: str, default: float = 0.0) -> Any:
     return table
 
 
-def read(path: Path) -> SeismicFile | None:
+def read(path: Path, _: str | None) -> SeismicFile | None:
     with path.open("rb") as file:
         order = ORDERS.get(file.read(2))
     if order is None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from fwi_cli.compute.simd import ALIGNMENT, VECTOR_BYTES, aligned_empty, round_up
+from fwi_cli.compute.simd import ALIGNMENT, VECTOR_BYTES, aligned_zeros, round_up
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.vectors import TAP_ROWS
 
@@ -29,8 +29,7 @@ class Layout:
 
     def fields(self, *values: Any) -> NDArray[Any]:
         """New flat fields, with each of `values` [z, x] on the mesh and zeros around it."""
-        fields = aligned_empty((len(values), self.size), self.dtype)
-        fields[:] = 0
+        fields = aligned_zeros((len(values), self.size), self.dtype)
         for field, value in zip(fields, values, strict=True):
             self.nodes(field)[:] = value
         return fields

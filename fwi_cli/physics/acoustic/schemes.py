@@ -13,7 +13,6 @@ from fwi_cli.physics.acoustic import absorbing, kernels, stencils, uniform, vari
 from fwi_cli.physics.acoustic.layout import Layout
 from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.staggered.stencils import staggered_weights
-from fwi_cli.physics.timing import Clock
 
 SILENCE = 0.01  # of the rounding of a source of strength 1: the wave has not reached where it is weaker
 
@@ -32,9 +31,9 @@ class UniformDensity:
             stencils.courant_limit(self.stencil) * self.layout.mesh.spacing * float(self.medium.slowness2.min()) ** 0.5
         )
 
-    def _common(self, clock: Clock, absorbed: float, centre: float, density: Any = 1.0) -> dict[str, Any]:
-        layout, ratio = self.layout, clock.step / self.layout.mesh.spacing
-        shift = pml.SHIFT * clock.top * clock.step
+    def _common(self, step: float, top: float, absorbed: float, centre: float, density: Any = 1.0) -> dict[str, Any]:
+        layout, ratio = self.layout, step / self.layout.mesh.spacing
+        shift = pml.SHIFT * top * step
         alive = True if layout.mesh.air is None else ~layout.mesh.air
         return {
             "courant2": layout.fields(alive * ratio**2 * density / self.medium.slowness2)[0],
@@ -45,11 +44,11 @@ class UniformDensity:
             "silence": (SILENCE * float(np.finfo(layout.dtype).eps)) ** 2,
         }
 
-    def scheme(self, clock: Clock, absorbed: float) -> Any:
-        """`absorbed` (m/s) sets the layers' strength."""
+    def scheme(self, step: float, top: float, absorbed: float) -> Any:
+        """The layers suit the velocity `absorbed` (m/s), and a band that ends at `top` (Hz)."""
         derivative = stencils.first_derivative(self.stencil)
         reach = np.arange(len(derivative))
-        common = self._common(clock, absorbed, float((reach**2 @ derivative) / (2 * reach @ derivative)))
+        common = self._common(step, top, absorbed, float((reach**2 @ derivative) / (2 * reach @ derivative)))
         stencil, weights = (tuple(each.astype(self.layout.dtype)) for each in (self.stencil, derivative))
         return uniform.Scheme(
             stencil=stencil, derivative=weights, cuts=absorbing.band_cuts(common["along_z"]), **common
@@ -85,11 +84,11 @@ class VariableDensity(UniformDensity):
             sums = sums + ndimage.convolve1d(fluxes, sizes, axis, mode="nearest")
         return 2 * self.layout.mesh.spacing / float((root * sums).max()) ** 0.5
 
-    def scheme(self, clock: Clock, absorbed: float) -> Any:
+    def scheme(self, step: float, top: float, absorbed: float) -> Any:
         return variable.Scheme(
             buoyancies=self.layout.fields(*self._buoyancies),
             derivative=tuple(self._derivative.astype(self.layout.dtype)),
-            **self._common(clock, absorbed, -0.5, self._density),
+            **self._common(step, top, absorbed, -0.5, self._density),
         )
 
     def scatterers(self, change: Model) -> list[Field]:

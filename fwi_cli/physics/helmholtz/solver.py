@@ -21,7 +21,7 @@ from fwi_cli.physics.helmholtz.operator import Operator
 from fwi_cli.physics.helmholtz.shots import ShotGroup, Stations, group_columns, group_shots
 from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.mesh import Mesh
-from fwi_cli.physics.protocol import Bend, Data, Evaluation, Misfit
+from fwi_cli.physics.protocol import Data, Evaluation, Misfit, MisfitHessian
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.wavelets import Wavelet
 
@@ -151,7 +151,7 @@ class HelmholtzSolver(Resident):
             evaluation.illumination = medium.illumination(energy, self._inverted)
         return evaluation
 
-    def hessian(self, model: Model, change: Model, bend: Bend) -> Model:
+    def hessian(self, model: Model, change: Model, misfit_hessian: MisfitHessian) -> Model:
         """By the second-order adjoint state: three solves beside the incident one (Métivier and others, 2013)."""
         medium = self._medium(model)
         on_mesh, scale = _scaled_change(medium, change)
@@ -169,8 +169,8 @@ class HelmholtzSolver(Resident):
                 ):
                     factors.solve(scattered)
                     data = (source * group.record(each)[:, None] for each in (incident, scattered))
-                    pulls = bend((group.traces, slice(index, index + 1)), next(data), scale * next(data))
-                    first, second = (group.at_receivers(-source * np.conj(each[:, 0])) for each in pulls)
+                    residuals = misfit_hessian((group.traces, slice(index, index + 1)), next(data), scale * next(data))
+                    first, second = (group.at_receivers(-source * np.conj(each[:, 0])) for each in residuals)
                     size = float(max(np.abs(first).max(), np.abs(second).max() / scale)) or 1.0
                     with (
                         self._solved(factors, group.receivers, first / size) as adjoint,

@@ -1,34 +1,34 @@
 """Which fields there are, where each lives, and how they lie in memory."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.compute.simd import ALIGNMENT, VECTOR_BYTES, aligned_empty, round_up
+from fwi_cli.compute.simd import ALIGNMENT, VECTOR_BYTES, aligned_zeros, round_up
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.pml import damping_profile
 
-SHEARS = {2: [(0, 1)], 3: [(0, 2), (0, 1), (1, 2)]}  # zx; zx, zy, yx
-
 Stagger = tuple[int, ...]  # the axes along which a field lies half a cell past its node
+
+
+class Fields(NamedTuple):
+    staggers: list[Stagger]
+    coefficients: list[Stagger]
+    first_family: int  # the number of its fields, which come first
+    mirror_signs: list[int]  # above a free surface; 0 if none is needed
+    normal_stresses: int = 0  # they follow the first family, and share two coefficients
 
 
 class Layout:
     """A field is a flat array of aligned rows, with `reach` zeros before and after each row, plane and volume.
 
-    Elastic fields are the velocities, the normal stresses and the shear stresses; acoustic ones, the pressure and the
-    velocities. 2D is one row a plane.
+    2D is one row a plane.
     """
 
-    def __init__(self, mesh: Mesh, elastic: bool, reach: int, dtype: type) -> None:
-        self.mesh, self.elastic, self.dtype = mesh, elastic, dtype
+    def __init__(self, mesh: Mesh, fields: Fields, reach: int, dtype: type) -> None:
+        self.mesh, self.fields, self.dtype = mesh, fields, dtype
         self.ndim = ndim = mesh.grid.ndim
-        along: list[Stagger] = [(axis,) for axis in range(ndim)]
-        self.staggers: list[Stagger] = [*along, *[()] * ndim, *SHEARS[ndim]] if elastic else [(), *along]
-        # The same for the coefficients. Normal stresses share two.
-        self.coefficient_staggers: list[Stagger] = [*along, (), (), *SHEARS[ndim]] if elastic else self.staggers
-        self.first_family = ndim if elastic else 1
         self.itemsize = np.dtype(dtype).itemsize
         line, self.lanes = ALIGNMENT // self.itemsize, VECTOR_BYTES // self.itemsize
         nz, ny, nx = mesh.shape[0], mesh.shape[1] if ndim == 3 else 1, mesh.shape[-1]
@@ -56,9 +56,7 @@ class Layout:
         self.layer_starts, self.layer_vectors = (0, sizes[0], sizes[0] + sizes[1]), sum(sizes)
 
     def zeros(self, *shape: int) -> NDArray[Any]:
-        array = aligned_empty(shape, self.dtype)
-        array[:] = 0
-        return array
+        return aligned_zeros(shape, self.dtype)
 
     def nodes(self, field: NDArray[Any]) -> NDArray[Any]:
         """A view of a flat field's mesh nodes."""
@@ -69,14 +67,10 @@ class Layout:
 
     @property
     def mirrors(self) -> NDArray[np.int64]:
-        """[field, 2]: its sign above a free surface, or 0 if none is needed; and whether it lies half a cell down."""
-        if self.elastic:
-            signs = [1] * self.ndim + [-1] + [0] * (self.ndim - 1) + [-(0 in pair) for pair in SHEARS[self.ndim]]
-        else:
-            signs = [-1, 1] + [0] * (self.ndim - 1)
-        return np.array([(sign, 0 in stagger) for sign, stagger in zip(signs, self.staggers, strict=True)], np.int64)
+        """[field, 2]: its sign above a free surface, and whether it lies half a cell down."""
+        return np.array([self.fields.mirror_signs, [0 in at for at in self.fields.staggers]], np.int64).T.copy()
 
     @property
     def memory_shape(self) -> tuple[int, int]:
         """Of the layers' memory: for each family, and each vector in each axis's layers, a vector a derivative."""
-        return 2, self.layer_vectors * self.first_family * self.lanes
+        return 2, self.layer_vectors * self.fields.first_family * self.lanes

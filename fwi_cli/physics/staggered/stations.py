@@ -21,7 +21,9 @@ def _one_sided(cells: NDArray[np.float64], slope: bool) -> Stencils:
     return first[:, None] + np.arange(TAP_ROWS), np.pad(weights, ((0, 0), (0, TAP_ROWS - 4)))
 
 
-def _on_velocities(layout: Layout, positions: NDArray[np.float64], fields: NDArray[np.int64], slope: bool) -> Stencils:
+def velocity_stencils(
+    layout: Layout, positions: NDArray[np.float64], fields: NDArray[np.int64], slope: bool
+) -> Stencils:
     """For the velocity along each term's axis, or for its slope (1/m) along that axis."""
     mesh, own = layout.mesh, fields[:, None] == np.arange(layout.ndim)
     cells = mesh.in_cells(positions) - own / 2
@@ -40,17 +42,12 @@ class Stations:
     """A tap is a vector's worth of columns in one row, summed down a few planes with one depth's weights.
 
     Stations at one depth share taps, so a dense spread costs little. `across` [station, channel] does the rest.
-    `fields` are those of the first family, one a station; with none, each station is an explosion.
+    A station is a sum of terms. Each has its `station`, one of the first family's `fields`, and its `Stencils`.
     """
 
-    def __init__(self, layout: Layout, positions: NDArray[np.float64], fields: NDArray[np.int64] | None) -> None:
-        count, explosion = len(positions), fields is None
-        station = np.arange(count).repeat(layout.ndim if explosion else 1)
-        positions, fields = positions[station], np.tile(np.arange(layout.ndim), count) if fields is None else fields
-        if layout.elastic:
-            nodes, weights = _on_velocities(layout, positions, fields, explosion)
-        else:
-            nodes, weights = layout.mesh.station_stencils(positions)
+    def __init__(
+        self, layout: Layout, station: NDArray[Any], fields: NDArray[Any], nodes: NDArray[Any], weights: NDArray[Any]
+    ) -> None:
         depths = np.concatenate([fields[:, None], nodes[:, 0], weights[:, 0]], axis=1)
         _, example, depth = np.unique(depths, axis=0, return_index=True, return_inverse=True)
         within, values = nodes[:, -1], weights[:, -1]
@@ -63,7 +60,7 @@ class Stations:
         self.channels = len(keys) * layout.lanes
         self.across = sparse.csr_array(
             (values[term, entry].astype(layout.dtype), (station[term], tap * layout.lanes + lane)),
-            shape=(count, self.channels),
+            shape=(station[-1] + 1, self.channels),
         )
         first = example[keys // layout.plane]
         tap, k = np.nonzero(weights[first, 0])

@@ -1,0 +1,1 @@
+"""Each command's steps, to be read from top to bottom."""

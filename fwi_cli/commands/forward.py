@@ -1,0 +1,82 @@
+"""The steps of `fwi forward`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.commands.output import Output
+from fwi_cli.experiment.experiment import Experiment
+from fwi_cli.io.hdf5 import Stamp
+from fwi_cli.io.records import read_records, write_records
+from fwi_cli.physics.source_density import source_strengths
+from fwi_cli.planning import cost, synthetic
+from fwi_cli.planning.fingerprints import stamp
+from fwi_cli.planning.plan import Plan
+from fwi_cli.planning.time_domain import TimeDomain
+from fwi_cli.report import frequency_figures, time_figures
+from fwi_cli.rounding import rounded
+from fwi_cli.survey.records import Records, Traces, by_component, one_shot
+
+SNAPSHOT_SHARES = np.array([0.15, 0.3, 0.45, 0.6])  # of the record's length
+ANIMATION_FRAMES = 80
+
+
+def shown_frequencies(experiment: Experiment, plan: Plan) -> NDArray[np.float64]:
+    """Those of the report's panels (Hz)."""
+    if given := experiment.config.report.frequencies:
+        return np.array(given)
+    if isinstance(plan.modelling, TimeDomain):
+        (low, high), peak = experiment.wavelet.band(0.5), experiment.wavelet.band(1)[1]
+        return np.unique([rounded(each, digits=2) for each in (max(low, high / 4), peak or high / 2, high)])
+    modelled = np.sort(synthetic.data_frequencies(experiment.config.survey, plan.stages))
+    return np.unique(modelled[[0, len(modelled) // 2, -1]])
+
+
+def _data_stamp(experiment: Experiment, plan: Plan) -> Stamp:
+    more = [] if experiment.sampling else [synthetic.data_frequencies(experiment.config.survey, plan.stages)]
+    return stamp("data", experiment, plan.stages, *more)
+
+
+def forward(experiment: Experiment, plan: Plan, output: Output, animation: bool = False) -> Records:
+    own = _data_stamp(experiment, plan)
+    path = output.place_for("data.h5", own)
+    output.say(f"Modelling {experiment.geometry.shots} shots in the {'true' if experiment.true else 'initial'} model")
+    data = experiment.made.modelled or synthetic.model_data(experiment, plan)
+    write_records(path, "data", own, data)
+    grid, true, shot = experiment.grid, experiment.modelled_in, experiment.geometry.single_shot(experiment.shown_shot)
+    if isinstance(data, Traces):
+        shots = dict.fromkeys([experiment.shown_shot, 0, data.geometry.shots - 1])
+        gathers = {f"Shot {index}": one_shot(data, index) for index in shots}
+        if data.geometry.components is not None:
+            label, records = next(iter(gathers.items()))
+            gathers = {f"{label}, along {axis}": part for axis, part in by_component(records).items()}
+        output.save("gathers", time_figures.gathers(gathers))
+        output.save("wavelet", time_figures.wavelet(experiment.wavelet))
+    if isinstance(plan.modelling, TimeDomain):
+        solver, duration = plan.modelling.driver(plan.mesh, true, shot), plan.modelling.sampling.duration
+        times = duration * SNAPSHOT_SHARES
+        output.save("snapshots", time_figures.snapshots(grid, true["vp"], times, solver.wavefields(true, times), shot))
+        if animation:
+            times, path = np.linspace(0, duration, ANIMATION_FRAMES + 1)[1:], output.folder / "figures/wavefield.gif"
+            time_figures.save_animation(path, grid, true["vp"], times, solver.wavefields(true, times), shot)
+        return data
+    shown = shown_frequencies(experiment, plan)
+    fields = plan.modelling.helmholtz(
+        synthetic.mesh_for(plan, shown, experiment.slowest), shown, true, shot
+    ).wavefields(true)
+    output.save(
+        "wavefields", frequency_figures.wavefields(grid, shown, source_strengths(grid, shot, true) * fields, shot)
+    )
+    spectra = data.spectra(shown) if isinstance(data, Traces) else synthetic.true_spectra(experiment, plan, shown, data)
+    output.save("frequency_panels", frequency_figures.panels(spectra, shown))
+    return data
+
+
+def stored_data(experiment: Experiment, plan: Plan, output: Output) -> Records:
+    """The user's data; or else the folder's, which are modelled first if need be."""
+    if experiment.observed:
+        return experiment.observed
+    if output.holds("data.h5", _data_stamp(experiment, plan)):
+        return read_records(output.folder / "data.h5")
+    experiment.require_data()
+    cost.require_forward(experiment, plan)
+    return forward(experiment, plan, output)

@@ -1,0 +1,47 @@
+"""The experiments that come with the program: the steps of `fwi init`."""
+
+import difflib
+import re
+from pathlib import Path
+
+import tomli
+
+from fwi_cli.errors import InputError
+from fwi_cli.io.atomic import replacing
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel holds configs/ and data/ inside the package; a checkout, beside it.
+_ROOT = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent
+_DATA_PATH = re.compile(r'"\.\./(data/[^"]+)"')
+_CREDIT = "data/README.md"
+
+
+def titles() -> dict[str, str]:
+    """Each shipped experiment's title, by name."""
+    paths = sorted((_ROOT / "configs").glob("*.toml"))
+    return {path.stem: tomli.loads(path.read_text("utf-8"))["title"] for path in paths}
+
+
+def copy(name: str, folder: Path) -> list[Path]:
+    """Copy an experiment and its data into `folder`. Returns the files, the experiment first."""
+    if name not in (names := list(titles())):
+        close = difflib.get_close_matches(name, names, n=1)
+        hint = f"Did you mean {close[0]}?" if close else f"There are: {', '.join(names)}."
+        raise InputError(f"no shipped experiment is called {name}\n  {hint}")
+    text = (_ROOT / "configs" / f"{name}.toml").read_text("utf-8")
+    contents = {folder / f"{name}.toml": _DATA_PATH.sub(r'"\1"', text).encode()}
+    for data in _DATA_PATH.findall(text):
+        contents[folder / data] = (_ROOT / data).read_bytes()
+        contents[(folder / data).with_suffix(".md")] = (_ROOT / _CREDIT).read_bytes()
+    try:
+        for path, content in contents.items():
+            if path.exists() and path.read_bytes() != content:
+                raise InputError(
+                    f"{path} exists, and differs from the shipped file\n  Move it, or choose another folder."
+                )
+        for path, content in contents.items():
+            with replacing(path) as file:
+                file.write(content)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder} ({error.strerror})\n  Choose another folder.") from None
+    return list(contents)

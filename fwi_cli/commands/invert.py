@@ -1,0 +1,131 @@
+"""The steps of `fwi invert`: resume or begin, save each iteration, report."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from fwi_cli.commands.forward import stored_data
+from fwi_cli.commands.model import build_model
+from fwi_cli.commands.output import Output, Progress, Watcher
+from fwi_cli.commands.report import report_inversion
+from fwi_cli.commands.stored import RESULT, mismatch
+from fwi_cli.errors import InputError
+from fwi_cli.experiment.experiment import Experiment
+from fwi_cli.inversion.loop import State, advance
+from fwi_cli.inversion.stage import Stage
+from fwi_cli.io import folder as folders
+from fwi_cli.io.hdf5 import Stamp
+from fwi_cli.io.results import Inversion, read_inversion, write_inversion
+from fwi_cli.io.resume import ResumeStore
+from fwi_cli.planning import cost, synthetic
+from fwi_cli.planning.fingerprints import stamp
+from fwi_cli.planning.objectives import stage_objective
+from fwi_cli.planning.plan import Plan
+from fwi_cli.planning.resolution import warn_if_too_coarse
+
+# The result first: a kill in between then leaves a folder that begins anew.
+_RESULT_FILES = [
+    RESULT,
+    "resume",
+    "summary.json",
+    "deviation.csv",
+    "deviation.md",
+    *(f"deviation_{name}.{ending}" for name in ("vs", "rho", "q") for ending in ("csv", "md")),
+    "statics.csv",
+    "fit_by_shot.csv",
+    "model.vtk",
+    "inversion.vtk",
+    "figures",
+    "model.h5",
+    "data.h5",
+    "spectra.h5",
+    "image.h5",
+]
+MOST_KEPT = 20  # models at the ends of stages
+
+
+def require_invertible(experiment: Experiment, plan: Plan) -> None:
+    experiment.require_data()
+    experiment.require_start()
+    cost.require_memory(experiment, plan, inverting=True)
+
+
+def _stored_result(output: Output, own: Stamp, restart: bool) -> Inversion | None:
+    if not (output.folder / RESULT).exists():
+        return None
+    if restart:
+        names = [name for name in _RESULT_FILES if not output.is_input(name)]
+        output.say(f"Moved the earlier result to {folders.set_aside(output.folder, names)}")
+        return None
+    stored = read_inversion(output.folder / RESULT)
+    if problem := mismatch(output.folder, stored.stamp, own):
+        raise InputError(
+            f"{problem}\n  Choose another folder with --out, or add --restart, which moves that result aside."
+        )
+    output.say(
+        f"{'Already finished' if stored.finished else 'Resuming'} after iteration {stored.history[-1].iteration}"
+    )
+    return stored
+
+
+def invert(
+    experiment: Experiment,
+    plan: Plan,
+    output: Output,
+    restart: bool = False,
+    after_iteration: Callable[[State], object] | None = None,
+) -> tuple[Inversion, dict[str, Any]]:
+    """The finished inversion, and its summary. `after_iteration` is called once that is on disk."""
+    own, store = stamp("inversion", experiment, plan.stages), ResumeStore(output.folder / "resume")
+    start = {0: {name: experiment.initial[name] for name in experiment.inverted}}
+    models = experiment.true, experiment.initial, experiment.initial
+    result = _stored_result(output, own, restart) or Inversion(own, experiment.grid, *models, start, [], 0, False)
+    state = State(result.final, result.stages_done, result.history, store.load(result.resume))
+    if not output.holds("model.h5", stamp("model", experiment, plan.stages)):
+        build_model(experiment, plan, output)
+    # The frequency solver has no use for records that it would have to make from its own spectra.
+    synthesised = experiment.sampling and experiment.config.physics.domain == "frequency"
+    stored = None if synthesised else stored_data(experiment, plan, output)
+    observed = synthetic.observed_data(experiment, plan, plan.stages, stored)
+    seconds = cost.iteration_seconds(plan, experiment.geometry)
+
+    def commit(result: Inversion, reached: State) -> None:
+        write_inversion(output.folder / RESULT, replace(result, resume=store.save(reached.underway)))
+        store.prune()
+        _tell(output.watcher, reached, plan.stages, seconds)
+
+    objective_of = functools.partial(
+        stage_objective, domain=plan.domain, processing=experiment.processing, observed=observed
+    )
+    with plan.workers.in_background() as submit:
+        for reached in advance(state, plan.stages, objective_of):
+            stepped = reached.history[-1].iteration > (result.history[-1].iteration if result.history else 0)
+            result = _updated(result, reached, len(plan.stages))
+            submit(functools.partial(commit, result, reached))
+            if after_iteration and stepped:
+                submit(tuple)  # waits for the commit
+                after_iteration(reached)
+    store.prune()
+    warn_if_too_coarse(plan.stages, result.final, plan.meshing.points)
+    return result, report_inversion(experiment, plan, output, result, observed)
+
+
+def _updated(result: Inversion, state: State, stages: int) -> Inversion:
+    iterates, left = result.iterates, stages - state.stage
+    if state.underway is None and left % math.ceil(stages / MOST_KEPT) == 0:
+        iterates = iterates | {state.history[-1].iteration: {name: state.model[name] for name in iterates[0]}}
+    return replace(
+        result, final=state.model, iterates=iterates, history=state.history, stages_done=state.stage, finished=not left
+    )
+
+
+def _tell(watcher: Watcher, state: State, stages: list[Stage], seconds: list[float]) -> None:
+    """`seconds` are those of an iteration in each stage."""
+    row, costs = state.history[-1], [each * (s.search.iterations + 1) for each, s in zip(seconds, stages, strict=True)]
+    steps, most = sum(other.stage == row.stage for other in state.history) - 1, stages[row.stage].search.iterations
+    done = sum(costs[: state.stage]) + (seconds[row.stage] * (steps + 1) if state.underway else 0)
+    watcher.progress(Progress(row, steps, most, len(stages), done / sum(costs)))
+    if state.underway is None and steps < most:
+        watcher.say(f"Stage {row.stage} ends after {steps} iterations: no step lowers the misfit further")

@@ -1,0 +1,160 @@
+"""An experiment: checked, frozen, and of plain values."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fwi_cli.config.schema import Config
+from fwi_cli.earth.grid import Field, Grid, Model, slow_velocity, slowest
+from fwi_cli.errors import InputError, concerning
+from fwi_cli.experiment import equations, recording, stations
+from fwi_cli.experiment.budget import Budget
+from fwi_cli.experiment.inputs import Inputs
+from fwi_cli.experiment.logs import check_report
+from fwi_cli.experiment.processing import Processing, build_processing, check_filters, corrected
+from fwi_cli.experiment.wells import Well, read_well
+from fwi_cli.io.sources import Files
+from fwi_cli.survey.geometry import Geometry
+from fwi_cli.survey.records import Records
+from fwi_cli.survey.wavelets import Wavelet
+
+
+@dataclass(frozen=True, eq=False)
+class MadeStart:
+    """What is known of a start that was made from the data."""
+
+    notes: tuple[str, ...] = ()
+    report: Callable[[], Iterable[tuple[str, Any]]] = tuple  # gives its figures and tables, by name
+    found: Any = None  # what its method found, such as a tomogram
+    origin: str | None = None  # a digest of what it depends on, if it is worth keeping
+    modelled: Records | None = None  # the true model's data, if it was made from them
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    path: Path
+    config: Config
+    files: Files
+    grid: Grid
+    true: Model  # empty without [model.true]
+    initial: Model  # what [model.initial] leaves out has its true value
+    geometry: Geometry
+    wavelet: Wavelet
+    sampling: recording.Sampling | None  # of time-domain records, if there are any
+    observed: Records | None  # from [data]
+    budget: Budget
+    processing: Processing
+    notes: list[str]  # what was read from [data], and assumed
+    shot_files: list[str]
+    well: Well | None
+    made: MadeStart
+    first_release: bool = False  # whether defaults are those of release 0.1.0, for a run that it began
+
+    @property
+    def modelled_in(self) -> Model:
+        """Where `fwi forward` models data."""
+        return self.true or self.initial
+
+    @property
+    def title(self) -> str:
+        return self.config.title or self.path.stem
+
+    @cached_property
+    def inverted(self) -> list[str]:
+        """The parameters that have a start of their own, and that some stage may change."""
+        inversion, given = self.config.inversion, list(self.config.model.initial.given())
+        shared = inversion.parameters or given
+        chosen = [stage.parameters or shared for stage in inversion.stages or ()] or [shared]
+        return [name for name in given if any(name in names for names in chosen)]
+
+    @property
+    def shown_shot(self) -> int:
+        """The shot that figures show."""
+        return self.geometry.shots // 2 if self.config.report.shot is None else self.config.report.shot
+
+    @property
+    def slowest(self) -> float:
+        """The least velocity (m/s) of either model."""
+        return slowest(self.true, self.initial)
+
+    @property
+    def default_speed(self) -> float:
+        """The least velocity (m/s) that the inversion's defaults allow for."""
+        return self.slowest if self.first_release else slowest(self.initial)
+
+    def as_first_released(self) -> "Experiment":
+        return _with_guessed_wavelet(replace(self, first_release=True))
+
+    def require_data(self) -> None:
+        if self.observed is None and not self.true:
+            raise InputError("model.true: there is no true model to make the data in\n  Add [model.true], or [data].")
+
+    def require_start(self) -> None:
+        if not self.inverted:
+            raise InputError(
+                "model.initial: there is no starting model, so nothing to invert\n"
+                '  Add [model.initial] with, for example, vp = { kind = "smoothed", sigma = 100.0 }.'
+            )
+
+    @property
+    def source_type(self) -> str | None:
+        """None for acoustic waves."""
+        return self.config.survey.source_type or ("force_z" if self.config.physics.equation == "elastic" else None)
+
+
+def build_experiment(inputs: Inputs, vp: Field | None = None, made: MadeStart | None = None) -> Experiment:
+    """`vp` is a start that was `made` from the data."""
+    config, files, grid, true, budget = inputs.config, inputs.files, inputs.grid, inputs.true, inputs.budget
+    initial, found = true | ({} if vp is None else {"vp": vp}) | inputs.initial, inputs.observations
+    equations.check_models(grid, true, initial, "vs" in inputs.initial)
+    observed = found.records if found else None
+    geometry = stations.build_geometry(config, grid, budget, observed)
+    if config.physics.top == "free" and config.physics.equation == "acoustic":
+        stations.warn_of_silent_stations(geometry, grid)
+    speed = slowest(initial) if observed else slowest(true, initial)  # synthetic data are made in the true model
+    wavelet = recording.build_wavelet(config, files, speed / grid.spacing, observed)
+    sampling = recording.build_sampling(config, wavelet, observed, crossing_time(grid, geometry, initial))
+    processing = build_processing(config, files, grid, geometry, observed)
+    check_filters(processing, wavelet, sampling.interval if sampling else None)
+    with concerning("report.well"):
+        well = read_well(config.report.well, files, grid) if config.report.well else None
+    check_report(config.report, grid, geometry.shots)
+    experiment = Experiment(
+        *(inputs.path, config, files, grid, true, initial, geometry, wavelet, sampling),
+        observed=corrected(processing.table, grid, observed, wavelet, budget),
+        budget=budget,
+        processing=processing,
+        notes=found.notes if found else [],
+        shot_files=found.files if found else [],
+        well=well,
+        made=made or MadeStart(),
+    )
+    if geometry.components is not None and "vs" not in initial and "rho" in experiment.inverted:
+        raise InputError(
+            "model.initial.rho: with geophones, acoustic density cannot be inverted for\n"
+            '  Set inversion.parameters = ["vp"].'
+        )
+    return experiment
+
+
+def with_start(experiment: Experiment, vp: Field, made: MadeStart) -> Experiment:
+    """In place of a stand-in. Synthetic data stay as they were made."""
+    initial = experiment.initial | {"vp": experiment.grid.continued(vp)}
+    return _with_guessed_wavelet(replace(experiment, initial=initial, made=made))
+
+
+def _with_guessed_wavelet(experiment: Experiment) -> Experiment:
+    if not experiment.observed or experiment.config.survey.wavelet:
+        return experiment
+    cells_a_second = experiment.default_speed / experiment.grid.spacing
+    wavelet = recording.build_wavelet(experiment.config, experiment.files, cells_a_second, experiment.observed)
+    return replace(experiment, wavelet=wavelet)
+
+
+def crossing_time(grid: Grid, geometry: Geometry, model: Model) -> float:
+    """The time (s) to cross the longest offset, or twice the depth if that is longer, at the mean slowness."""
+    return float(max(geometry.offsets.max(), 2 * grid.size[0]) * np.mean(1 / slow_velocity(model)))

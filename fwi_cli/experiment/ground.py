@@ -1,0 +1,125 @@
+"""The ground of an experiment file."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from fwi_cli.config.earth import Surface
+from fwi_cli.config.schema import Config
+from fwi_cli.earth.grid import ON_NODE, Field, Grid
+from fwi_cli.errors import InputError, concerning, warn
+from fwi_cli.experiment import shapes
+from fwi_cli.io.picks import parse_sgt
+from fwi_cli.io.sources import Files, Source
+from fwi_cli.io.text import parse_columns, read_text
+
+WORST_GAP = 0.5  # cells, between the ground and a mesh's top line
+
+
+def is_curved(config: Config) -> bool:
+    """Whether the solvers' meshes follow the ground."""
+    return bool(config.grid.surface) and config.physics.top == "free" and config.numerics.topography != "staircase"
+
+
+def build_ground(config: Config, files: Files, grid: Grid, vp: Field | None) -> tuple[Grid, Grid]:
+    """The grid with its ground; and with the ground before smoothing, above which files hold air. `vp` is a file's."""
+    surface = config.grid.surface
+    if config.numerics.topography and not (surface and config.physics.top == "free"):
+        raise InputError('numerics.topography: it goes with grid.surface and physics.top = "free"\n  Remove it.')
+    if surface is None:
+        return grid, grid
+    with concerning("grid.surface"):
+        if grid.ndim == 3 or (config.physics.equation == "elastic" and config.physics.top == "free"):
+            raise InputError(
+                "it is for 2D grids, and as a free surface for acoustic waves alone\n  Remove it: the top is then flat."
+            )
+        rough = smooth = _checked(grid, _depths(surface, files, grid, vp))
+        if surface.smooth:
+            shapes.require_sensible_length(grid, "smooth", surface.smooth)
+            smooth = _checked(
+                grid, ndimage.gaussian_filter1d(rough.ground, surface.smooth / grid.spacing, mode="nearest")
+            )
+        if is_curved(config):
+            _require_mesh(smooth)
+    return smooth, rough
+
+
+def _depths(surface: Surface, files: Files, grid: Grid, vp: Field | None) -> NDArray[np.float64]:
+    values = surface.elevation if surface.z is None else surface.z
+    if surface.file is not None:
+        x, values, meaning = _read(files[surface.file], surface)
+        surface = surface.model_copy(update={"x": x, "values": meaning})
+    elif surface.air:
+        if vp is None:
+            raise InputError("air finds the ground in a file of vp, and there is none\n  Give z or file instead.")
+        if not (found := (vp > surface.air).any(axis=0)).all():
+            raise InputError(f"at x = {grid.x[found.argmin()]:.10g} m nothing is faster than air = {surface.air:g} m/s")
+        values, surface = (
+            grid.z[(vp > surface.air).argmax(axis=0)].tolist(),
+            surface.model_copy(update={"x": list(grid.x)}),
+        )
+    assert values is not None
+    if surface.elevation is not None or surface.values == "elevation":
+        values = ((surface.datum or 0.0) - np.array(values)).tolist()
+    slack, nodes = ON_NODE * grid.spacing, grid.x
+    if surface.x and not surface.extend and (surface.x[0] > nodes[0] + slack or surface.x[-1] < nodes[-1] - slack):
+        raise InputError(
+            f"it spans x = {surface.x[0]:.10g} to {surface.x[-1]:.10g} m, and the grid {nodes[0]:.10g} to "
+            f"{nodes[-1]:.10g} m\n  Extend it over the whole grid; or add extend = true, which continues it level."
+        )
+    return shapes.depths_of(surface, values, grid)
+
+
+def _read(path: Source, surface: Surface) -> tuple[list[float], list[float], str | None]:
+    """x, the values, and what those are. An .sgt file gives the elevations of its stations."""
+    meaning = surface.values
+    with concerning(path):
+        text = read_text(path, numbers=True)
+        if picks := parse_sgt(text):
+            table, meaning = picks[0][np.unique(picks[0][:, 0], return_index=True)[1]], meaning or "elevation"
+        else:
+            table = parse_columns(text, first="x|distance|position|offset")
+    if surface.datum is not None and not meaning:
+        raise InputError('datum goes with elevations\n  If the file holds those, add values = "elevation".')
+    if table.shape[1] != 2:
+        raise InputError(f"{path} has {table.shape[1]} column(s)\n  It must have two: x, and depth or elevation.")
+    if not meaning and (word := re.search(r"elev\w*|altitude|height", text, re.IGNORECASE)):
+        raise InputError(
+            f'{path} speaks of {word[0]}\n  Add values = "elevation", or "depth" if that is what it holds.'
+        )
+    x = table[:, 0]
+    if (backwards := np.diff(x) <= 0).any():
+        at = backwards.argmax()
+        raise InputError(f"{path}: x must rise, but {x[at + 1]:.10g} follows {x[at]:.10g}")
+    return x.tolist(), table[:, 1].tolist(), meaning
+
+
+def _checked(grid: Grid, depths: NDArray[np.float64]) -> Grid:
+    slack = ON_NODE * grid.spacing
+    if (outside := (depths < grid.z[0] - slack) | (depths > grid.z[-2] + slack)).any():
+        raise InputError(
+            f"at x = {grid.x[outside.argmax()]:.10g} m it lies at z = {depths[outside.argmax()]:.10g} m, outside "
+            f"{grid.z[0]:.10g} to {grid.z[-2]:.10g} m\n"
+            "  z is depth, positive down, and datum minus elevation. Move it, or set grid.origin."
+        )
+    return replace(grid, surface=tuple(depths.tolist()))
+
+
+def _require_mesh(grid: Grid) -> None:
+    from fwi_cli.earth.conformal import STEEPEST, conformal_map
+
+    slopes = np.degrees(np.arctan(np.abs(np.diff(grid.ground)) / grid.spacing))
+    if slopes[at := slopes.argmax()] > STEEPEST + 1e-6:
+        raise InputError(
+            f"from x = {grid.x[at]:.10g} to {grid.x[at + 1]:.10g} m its slope is {slopes[at]:.1f}°, and the limit is "
+            f"{STEEPEST:g}°\n  Smooth it, with smooth = a length in metres."
+        )
+    place, gap = conformal_map(grid).worst_gap()
+    if gap > WORST_GAP:
+        warn(
+            f"grid.surface: the mesh rounds off the sharp peak at x = {grid.x[0] + place * grid.spacing:.6g} m by "
+            f"{gap * grid.spacing:.2g} m, so stations near its tip are not accurate; smooth the ground"
+        )

@@ -1,0 +1,183 @@
+"""The grid, the true model and the starting model of an experiment file."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fwi_cli.config import earth as tables
+from fwi_cli.config.schema import Config
+from fwi_cli.config.shapes import Parts
+from fwi_cli.config.starts import FromData
+from fwi_cli.earth import smoothing
+from fwi_cli.earth.elasticity import require_physical
+from fwi_cli.earth.grid import UNITS, Field, Grid, Model
+from fwi_cli.earth.random_media import RandomField
+from fwi_cli.errors import InputError, concerning
+from fwi_cli.experiment import shapes
+from fwi_cli.experiment.budget import Budget
+from fwi_cli.experiment.ground import build_ground
+from fwi_cli.io.model_files import Admit, Layout, read_model
+from fwi_cli.io.sources import Files, as_field
+
+TO_SI: dict[str, dict[str, float]] = {
+    "vp": {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048},
+    "vs": {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048},
+    "rho": {"kg/m3": 1.0, "g/cm3": 1000.0},
+    "q": {},
+}
+# All else is taken for a mistake.
+PLAUSIBLE = {"vp": (20.0, 30_000.0), "vs": (10.0, 20_000.0), "rho": (25.0, 30_000.0), "q": (1.0, 1e9)}
+THOUSANDS = {"vp": "km/s", "vs": "km/s", "rho": "g/cm3"}
+BYTES_A_NODE = 150  # less than any solver needs, so that no grid is built which nothing could run on
+
+
+def build_models(config: Config, files: Files, budget: Budget) -> tuple[Grid, Model, Model]:
+    """The grid, the true model and the initial one; either may be empty. A start from the data is left out."""
+    specs = {(role, name): spec for role, parameters in config.model for name, spec in parameters.given().items()}
+    if not any(name == "vp" for _, name in specs):
+        raise InputError("model: there is no velocity\n  Give vp in [model.true] or [model.initial].")
+    shape = tuple(config.grid.shape or ())
+
+    def admit(found: tuple[int, ...]) -> None:
+        if len(found) not in (2, 3) or min(found) < 2:
+            raise InputError(
+                f"the array has shape {list(found)}\n  It must be [z, x] or [z, y, x], with at least 2 nodes each way."
+            )
+        if shape and found != shape:
+            hint = (
+                'Arrays are [z, x]: transpose it, or set axes = "xz".'
+                if found[::-1] == shape
+                else "Correct grid.shape or the file."
+            )
+            raise InputError(f"the array has shape {list(found)}, and the grid {list(shape)}\n  {hint}")
+        budget.require(
+            math.prod(found) * BYTES_A_NODE, f"a grid of {' × '.join(map(str, found))} nodes", "Use a coarser one."
+        )
+
+    if shape:
+        with concerning("grid.shape"):
+            admit(shape)
+    models: dict[str, Model] = {"true": {}, "initial": {}}
+    for (role, name), spec in specs.items():
+        if isinstance(spec, FromData) and (role, name) != ("initial", "vp"):
+            raise InputError(f"model.{role}.{name}: {spec.kind} makes vp of [model.initial], and nothing else")
+        if isinstance(spec, tables.FromFile):
+            with concerning(f"model.{role}.{name}"):
+                models[role][name] = _read(name, spec, files, shape, admit)
+            shape = models[role][name].shape
+    if not shape:
+        raise InputError(
+            "grid.shape: this key is required when no file gives it\n  Add shape = [nz, nx] or [nz, ny, nx]."
+        )
+    origin = config.grid.origin
+    if origin.y is not None and len(shape) == 2:
+        raise InputError("grid.origin.y: the grid is 2D\n  Remove it.")
+    grid = Grid(config.grid.spacing, shape, (origin.z, *[origin.y or 0.0] * (len(shape) - 2), origin.x))
+    if max(map(abs, grid.origin)) > 1e9 * grid.spacing:
+        raise InputError("grid.origin: it lies over 10⁹ cells from zero, where nodes cannot be told apart\n  Shift it.")
+    grid, rough = build_ground(config, files, grid, models["true"].get("vp", models["initial"].get("vp")))
+
+    drawn: dict[str, dict[str, RandomField]] = {role: {} for role in models}
+    for (role, name), spec in specs.items():
+        with concerning(f"model.{role}.{name}"):
+            if isinstance(spec, tables.FromFile):
+                field = rough.continued(models[role][name])
+            elif isinstance(spec, FromData):
+                shapes.with_parts(grid, np.ones(grid.shape), spec, name, drawn[role])  # others may follow its noise
+                continue
+            else:
+                field = _build(spec, grid, models["true"].get(name))
+            models[role][name] = with_parts(name, field, grid, spec, drawn[role])
+    return grid, models["true"], models["initial"]
+
+
+def with_parts(name: str, field: Field, grid: Grid, spec: object, drawn: dict[str, RandomField]) -> Field:
+    """Checked, and with the bodies, noise and smoothing of its `spec`."""
+    field = grid.continued(field)
+    if isinstance(spec, Parts):
+        _check_values(name, field, grid, spec)  # before smoothing can hide a bad value
+        field = shapes.with_parts(grid, field, spec, name, drawn)
+    _check_values(name, field, grid, spec)
+    return field
+
+
+def callers_model(grid: Grid, base: Model, model: Mapping[str, Any], same_fluids: bool = True) -> Model:
+    """A Python caller's, checked as a file's is. Parameters that it leaves out keep their values in `base`."""
+    if not isinstance(model, Mapping):
+        raise InputError(f'the model is a {type(model).__name__}\n  Give a dictionary, such as {{"vp": array}}.')
+    complete = dict(base)
+    for name, values in model.items():
+        if name not in base:
+            raise InputError(f"the model holds {name!r}; this experiment has {', '.join(base)}")
+        if (field := as_field(values, name)).shape != grid.shape:
+            raise InputError(f"{name} has shape {field.shape}; the grid's is {grid.shape}")
+        with concerning(name):
+            complete[name] = with_parts(name, field, grid, None, {})
+        if same_fluids and ((complete[name] == 0) != (base[name] == 0)).any():
+            raise InputError(f"{name} must be positive everywhere, but zero in the start's fluids")
+    require_physical(grid, complete)
+    return complete
+
+
+def read_velocity(path: Path, grid: Grid) -> Field:
+    """From a file that is in m/s, and has the grid's shape."""
+
+    def admit(found: tuple[int, ...]) -> None:
+        if found != grid.shape:
+            raise InputError(f"{path} has shape {list(found)}, and the grid {list(grid.shape)}")
+
+    return with_parts(
+        "vp", _read("vp", tables.FromFile(file=str(path)), Files(Path()), grid.shape, admit), grid, None, {}
+    )
+
+
+def _read(name: str, spec: tables.FromFile, files: Files, shape: tuple[int, ...], admit: Admit) -> Field:
+    path, layout = files[spec.file], Layout(spec.key, spec.axes, shape, spec.dtype, spec.byte_order)
+    if spec.units and spec.units not in TO_SI[name]:
+        raise InputError(f'units = "{spec.units}": {name} takes {" or ".join(TO_SI[name]) or "none"}')
+    return TO_SI[name].get(spec.units or "", 1.0) * read_model(path, name, layout, admit)
+
+
+def _build(spec: Any, grid: Grid, true: Field | None) -> Field:
+    if isinstance(spec, tables.Layers):
+        return shapes.layered(grid, spec)
+    if isinstance(spec, tables.Gradient):
+        return np.linspace(spec.top, spec.bottom, grid.shape[0]).reshape(grid.depths.shape) * np.ones(grid.shape)
+    if isinstance(spec, tables.Smoothed):
+        if true is None:
+            raise InputError(
+                'kind = "smoothed" smooths the true model\n  Use it in [model.initial], beside [model.true].'
+            )
+        size = spec.sigma or spec.length or 0.0
+        shapes.require_sensible_length(grid, "sigma" if spec.sigma else "length", size)
+        smooth = (smoothing.gaussian if spec.sigma else smoothing.least_squares)(grid, true, size)
+        return smooth if spec.keep_above is None else np.where(grid.shallower_than(spec.keep_above), true, smooth)
+    return np.full(grid.shape, spec.value if isinstance(spec, tables.Uniform) else spec, float)
+
+
+def _check_values(name: str, field: Field, grid: Grid, spec: object) -> None:
+    low, high = PLAUSIBLE[name]
+    source = f" in {spec.file}" if isinstance(spec, tables.FromFile) else ""
+
+    def refuse(bad: np.ndarray, problem: str, remedy: str) -> None:
+        if (bad := bad & ~grid.above_ground).any():
+            raise InputError(
+                f"{bad.sum()} of {bad.size} values{source} are {problem}\n"
+                f"  The first is {field.flat[bad.argmax()]:g}, at {grid.place(int(bad.argmax()))}.\n  {remedy}"
+            )
+
+    refuse(~np.isfinite(field), "NaN or infinite", "Fill them in.")
+    solid = field != 0 if name == "vs" else True
+    refuse((field <= 0) & solid, "negative" if name == "vs" else "zero or negative", f"{name} must be positive.")
+    remedy = f"Give {name} in {UNITS[name]}." if name in THOUSANDS else "Give Q, not its inverse."
+    if field.max() < low and name in THOUSANDS and not getattr(spec, "units", None):
+        unit = THOUSANDS[name]
+        remedy = f'They look like {unit}: add units = "{unit}".' if source else f"They look like {unit}. {remedy}"
+    elif source:
+        remedy = "Check the file and its units."
+    refuse(
+        (field < low) & solid | (field > high), f"outside {low:g} to {high:g} {UNITS[name]}".removesuffix(" 1"), remedy
+    )

@@ -1,0 +1,110 @@
+"""The table [processing], checked and resolved for each trace."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.config.data import Mute, ProcessingTable
+from fwi_cli.config.schema import Config
+from fwi_cli.earth.grid import Grid
+from fwi_cli.errors import InputError, concerning
+from fwi_cli.experiment import arrivals
+from fwi_cli.experiment.budget import Budget
+from fwi_cli.io.sources import Files
+from fwi_cli.survey.filters import Filters, as_from_a_line
+from fwi_cli.survey.geometry import Geometry
+from fwi_cli.survey.picking import dominant_frequency
+from fwi_cli.survey.records import Records, Traces
+from fwi_cli.survey.stored import mapped
+from fwi_cli.survey.wavelets import Wavelet
+
+ALWAYS = 1e30  # s: the open end of a mute
+
+
+@dataclass(frozen=True, eq=False)
+class Processing:
+    table: ProcessingTable
+    filters: Filters
+    used: NDArray[np.bool_]  # [trace]
+    held_out: NDArray[np.bool_]  # [trace]: reported, but not inverted
+    mutes: NDArray[np.float64] | None  # [trace, (from, to)]: the times (s) that are kept
+
+
+def _of_shots(geometry: Geometry, shots: list[int] | None) -> NDArray[np.bool_]:
+    if shots and max(shots) >= geometry.shots:
+        raise InputError(f"there is no shot {max(shots)}: they are 0 to {geometry.shots - 1}")
+    return np.isin(geometry.shot_of_trace, shots or [])
+
+
+def _receiver_numbers(geometry: Geometry) -> NDArray[np.int64]:
+    """[trace]: from 0 in each shot. A receiver's components share one."""
+    moved = np.cumsum(np.diff(geometry.receivers, axis=0, prepend=np.inf).any(axis=1))
+    return moved - moved[np.searchsorted(geometry.shot_of_trace, geometry.shot_of_trace)]
+
+
+def _arrival_times(
+    mute: Mute, config: Config, files: Files, grid: Grid, geometry: Geometry, observed: Records | None
+) -> NDArray[np.float64]:
+    if config.physics.domain != "time":
+        raise InputError('it needs physics.domain = "time"\n  In the others, use inversion.damping.')
+    if mute.velocity:
+        return geometry.offsets / mute.velocity
+    picks = arrivals.picks_from(files[mute.picks], config, grid) if mute.picks else arrivals.picked(observed)
+    if np.isnan(times := picks.at(geometry)).all():
+        raise InputError("no pick lies at a trace's source and receiver\n  Check that both use the same x.")
+    return times
+
+
+def build_processing(
+    config: Config, files: Files, grid: Grid, geometry: Geometry, observed: Records | None
+) -> Processing:
+    table, mutes = config.processing or ProcessingTable(), None
+    low, high = table.offsets or (0, np.inf)
+    used = (low <= geometry.offsets) & (geometry.offsets <= high)
+    for index, rule in enumerate(table.exclude or ()):
+        with concerning(f"processing.exclude[{index}]"):
+            numbers, named = _receiver_numbers(geometry), _of_shots(geometry, rule.shots) | (not rule.shots)
+            if rule.receivers and max(rule.receivers) > numbers[named].max():
+                raise InputError(f"there is no receiver {max(rule.receivers)}: they are 0 to {numbers[named].max()}")
+            used &= ~(named & np.isin(numbers, rule.receivers or numbers))
+    if mute := table.mute:
+        with concerning("processing.mute"):
+            times = _arrival_times(mute, config, files, grid, geometry, observed)
+        used &= np.isfinite(times)
+        ends = [-ALWAYS if mute.before is None else -mute.before, ALWAYS if mute.after is None else mute.after]
+        mutes = np.nan_to_num(times)[:, None] + ends
+    with concerning("processing.hold_out"):
+        held_out = _of_shots(geometry, table.hold_out)
+    if not (used & ~held_out).any():
+        raise InputError(
+            f"processing: it leaves no trace to fit\n"
+            f"  The offsets span {geometry.offsets.min():.4g} to {geometry.offsets.max():.4g} m."
+        )
+    band = (table.bandpass[0], table.bandpass[1]) if table.bandpass else None
+    return Processing(table, Filters(band, tuple(table.notch or ())), used, held_out, mutes)
+
+
+def check_filters(processing: Processing, wavelet: Wavelet, interval: float | None) -> None:
+    low, high = wavelet.band(1e-3)
+    if (band := processing.filters.band) and (band[0] > high or band[1] < low):
+        raise InputError(f"processing.bandpass = {list(band)}: the wavelet spans {low:.3g} to {high:.3g} Hz")
+    if interval and max(processing.filters.notches, default=0) > 0.5 / interval:
+        raise InputError(f"processing.notch: the records reach only {0.5 / interval:g} Hz")
+
+
+def corrected(
+    table: ProcessingTable, grid: Grid, observed: Records | None, wavelet: Wavelet, budget: Budget
+) -> Records | None:
+    """The one step that the observed data alone get, since modelled 2D data come from a line already."""
+    if not table.point_to_line:
+        return observed
+    if not isinstance(observed, Traces) or grid.ndim == 3:
+        raise InputError("processing.point_to_line: it is for records from [data], on a 2D grid\n  Remove it.")
+    delay = 0.0 if table.estimate_source else getattr(wavelet, "delay", 0.0)
+    ages = np.maximum(observed.times - delay, 0.25 / dominant_frequency(observed))
+    offsets, interval = observed.geometry.offsets, observed.interval
+    values = mapped(
+        observed.values, lambda traces, at: as_from_a_line(traces, interval, ages, offsets[at]), budget.for_records
+    )
+    return replace(observed, values=values)

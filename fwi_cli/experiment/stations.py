@@ -1,0 +1,190 @@
+"""The sources and receivers of an experiment file."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.config.schema import Config
+from fwi_cli.config.survey import Coordinate, Range, Receivers, Sources, SurveyTable
+from fwi_cli.earth.grid import ON_NODE, Grid
+from fwi_cli.errors import InputError, concerning, warn
+from fwi_cli.experiment.budget import Budget
+from fwi_cli.survey.geometry import Geometry
+from fwi_cli.survey.records import Records
+
+MOST_SHOTS = 100_000
+MOST_TRACES = 100_000_000
+BYTES_A_TRACE = 100
+
+Positions = NDArray[np.float64]  # [n, axis]
+
+
+def _size(coordinate: Coordinate) -> int:
+    return coordinate.size if isinstance(coordinate, Range) else np.size(coordinate)
+
+
+def _values(coordinate: Coordinate) -> NDArray[np.float64]:
+    if not isinstance(coordinate, Range):
+        return np.atleast_1d(np.array(coordinate, float))
+    if coordinate.step is None:
+        return np.linspace(coordinate.start, coordinate.stop, coordinate.size)
+    return coordinate.start + np.copysign(coordinate.step, coordinate.stop - coordinate.start) * np.arange(
+        coordinate.size
+    )
+
+
+def _coordinates(stations: Sources | Receivers, grid: Grid) -> list[Coordinate]:
+    """Along each axis, as they were given."""
+    if grid.ndim == 3 and stations.y is None:
+        raise InputError("y is required, as the grid is 3D\n  Add it: a number, a list or a range.")
+    if grid.ndim == 2 and (stations.y is not None or stations.grid is not None):
+        raise InputError(f"{'grid' if stations.y is None else 'y'} is for 3D, and the grid is 2D\n  Remove it.")
+    down = stations.depth if stations.z is None else stations.z
+    along = stations.offset if isinstance(stations, Receivers) and stations.x is None else stations.x
+    return [coordinate for coordinate in (down, stations.y, along) if coordinate is not None]
+
+
+def _is_grid(stations: Sources | Receivers, coordinates: list[Coordinate]) -> bool:
+    """Whether every y goes with every x."""
+    ranges = len(coordinates) == 3 and all(isinstance(each, Range) for each in coordinates[1:])
+    return ranges if stations.grid is None else stations.grid
+
+
+def _count(stations: Sources | Receivers, grid: Grid) -> int:
+    coordinates = _coordinates(stations, grid)
+    sizes = dict(zip(grid.axes, map(_size, coordinates), strict=True))
+    if _is_grid(stations, coordinates):
+        sizes = {"z": sizes["z"], "x and y": math.prod(map(_size, coordinates[1:]))}
+    if len(set(sizes.values()) - {1}) > 1:
+        (first, count), *others = reversed(sizes.items())
+        rest = "".join(f" and {size} of {axis}" for axis, size in others)
+        raise InputError(f"there are {count} values of {first}{rest}\n  Give as many of each, or one number.")
+    return max(sizes.values())
+
+
+def _positions(stations: Sources | Receivers, grid: Grid, shift: float = 0.0) -> Positions:
+    coordinates = _coordinates(stations, grid)
+    down, *sideways = map(_values, coordinates)
+    if _is_grid(stations, coordinates):
+        sideways = [each.ravel() for each in np.meshgrid(*sideways, indexing="ij")]
+    positions = np.stack(np.broadcast_arrays(down, *sideways), axis=1)
+    positions[:, -1] += shift
+    if stations.depth is not None:
+        positions[:, 0] += grid.ground_at(positions[:, -1])
+    return positions
+
+
+def _outside(grid: Grid, positions: Positions) -> NDArray[np.bool_]:
+    """[n, axis]."""
+    cells = grid.in_cells(positions)
+    return (cells < 0) | (cells > np.array(grid.shape) - 1)
+
+
+def require_inside(grid: Grid, positions: Positions, name: str) -> None:
+    outside = _outside(grid, positions)
+    if outside.any():
+        spans = [
+            f"  {name} span {axis} = {values.min():.10g} to {values.max():.10g} m; "
+            f"the model spans {nodes[0]:.10g} to {nodes[-1]:.10g} m.\n"
+            for axis, values, nodes, wrong in zip(
+                grid.axes, positions.T, map(grid.nodes, range(grid.ndim)), outside.T, strict=True
+            )
+            if wrong.any()
+        ]
+        raise InputError(
+            f"{outside.any(axis=1).sum()} of {len(positions)} lie outside the model\n"
+            f"{''.join(spans)}  Move them, or set grid.origin."
+        )
+    heights = grid.ground_at(positions[:, -1]) - positions[:, 0]
+    # The ground is known at the nodes alone, so at its corners it may differ a little from the user's line.
+    corners = np.interp(positions[:, -1], grid.x, np.pad(np.abs(np.diff(grid.ground, 2)), 1))
+    if (aloft := heights > ON_NODE * grid.spacing + corners / 2).any():
+        raise InputError(
+            f"{aloft.sum()} of {len(positions)} lie in the air\n  At x = {positions[aloft.argmax(), 1]:.10g} m one is "
+            f"{heights[aloft.argmax()]:.4g} m above the ground.\n  Place them by depth, in metres below the ground."
+        )
+
+
+def build_geometry(config: Config, grid: Grid, budget: Budget, observed: Records | None) -> Geometry:
+    """From the data's headers if there are data; a survey that is also written out must agree with them."""
+    survey, elastic = config.survey, config.physics.equation == "elastic"
+    components = [grid.axes.index(axis) for axis in survey.components or (grid.axes[::-1] if elastic else "")]
+    if len(set(components)) < len(components):
+        raise InputError(f"survey.components = {survey.components}: it holds one twice")
+    if observed is None:
+        return _described_geometry(survey, grid, budget, components)
+    geometry = observed.geometry
+    with concerning("data.files"):
+        if len(geometry.axes) != grid.ndim:
+            raise InputError(f"they are {len(geometry.axes)}D, and the experiment is {grid.ndim}D")
+        if not elastic and np.any(geometry.components):
+            raise InputError('they hold horizontal components\n  Set physics.equation = "elastic".')
+        if survey.components and set(components) != set(
+            [] if geometry.components is None else geometry.components.tolist()
+        ):
+            raise InputError("they hold other components than survey.components\n  Remove that key.")
+        require_inside(grid, geometry.sources, "sources")
+        require_inside(grid, geometry.receivers, "receivers")
+    if survey.sources or survey.receivers:
+        described = _described_geometry(survey, grid, budget, components)
+        for name in ("sources", "receivers"):
+            written, read = getattr(described, name), getattr(geometry, name)
+            if (
+                written.shape != read.shape
+                or np.abs(np.sort(written, 0) - np.sort(read, 0)).max() > 1e-3 * grid.spacing
+            ):
+                raise InputError(f"survey.{name}: they are not those of data.files\n  Remove sources and receivers.")
+    return geometry
+
+
+def _described_geometry(survey: SurveyTable, grid: Grid, budget: Budget, components: list[int]) -> Geometry:
+    if survey.sources is None or survey.receivers is None:
+        raise InputError(
+            f"survey.{'receivers' if survey.sources else 'sources'}: this key is required\n  Add it, or [data]."
+        )
+    with concerning("survey.sources"):
+        shots = _count(survey.sources, grid)
+        if shots > MOST_SHOTS:
+            raise InputError(f"there are {shots:,} sources, and the limit is {MOST_SHOTS:,}\n  Check count or step.")
+        sources = _positions(survey.sources, grid)
+        require_inside(grid, sources, "sources")
+    with concerning("survey.receivers"):
+        spreads = survey.receivers if isinstance(survey.receivers, list) else [survey.receivers] * shots
+        if len(spreads) != shots:
+            raise InputError(
+                f"there are {len(spreads)} tables for {shots} sources\n  Give one a source, or one for all."
+            )
+        traces = (len(components) or 1) * sum(_count(spread, grid) for spread in spreads)
+        if traces > MOST_TRACES:
+            raise InputError(f"there are {traces:,} traces, and the limit is {MOST_TRACES:,}\n  Check count or step.")
+        budget.require(traces * BYTES_A_TRACE, f"a survey of {traces:,} traces", "Use fewer sources or receivers.")
+        by_shot = [_place(spread, source, grid) for spread, source in zip(spreads, sources, strict=True)]
+        receivers = np.concatenate(by_shot)
+        fixed = isinstance(survey.receivers, Receivers) and survey.receivers.offset is None
+        require_inside(grid, by_shot[0] if fixed else receivers, "receivers")
+    shot_of_receiver = np.repeat(np.arange(shots), [len(each) for each in by_shot])
+    if not components:
+        return Geometry(sources, receivers, shot_of_receiver)
+    each = len(components)
+    return Geometry(
+        sources, receivers.repeat(each, 0), shot_of_receiver.repeat(each), np.tile(components, len(receivers))
+    )
+
+
+def _place(spread: Receivers, source: NDArray[np.float64], grid: Grid) -> Positions:
+    positions = _positions(spread, grid, 0.0 if spread.offset is None else source[-1])
+    if spread.outside == "drop":
+        positions = positions[~_outside(grid, positions)[:, 1:].any(axis=1)]
+        if not len(positions):
+            raise InputError(f"the source at x = {source[-1]:.10g} m has none inside the model\n  Move it or them.")
+    return positions
+
+
+def warn_of_silent_stations(geometry: Geometry, grid: Grid) -> None:
+    """Of acoustic waves under a free surface."""
+    for name, positions in (("sources", geometry.sources), ("receivers", geometry.receivers)):
+        if (name == "sources" or geometry.components is None) and (
+            positions[:, 0] <= grid.ground_at(positions[:, -1]) + ON_NODE * grid.spacing
+        ).any():
+            warn(f"survey.{name}: some lie on the free surface, where pressure is zero, so their traces are zero")

@@ -1,0 +1,118 @@
+"""Records, and their exact gradient from snapshots of the incident wave."""
+
+import contextlib
+import functools
+import math
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.compute.scratch import Scratch
+from fwi_cli.earth.grid import Field
+from fwi_cli.physics.protocol import Data
+from fwi_cli.physics.time_domain import checkpoints, timing
+from fwi_cli.physics.time_domain.equation import Borrow, Footprint, Propagator, ScatteringPropagator, Shot, Stations
+from fwi_cli.survey.wavelets import Wavelet
+
+ROOM_SHARE = 0.9  # of a shot's memory, for its own arrays
+
+_making_a_clock = threading.Lock()
+
+
+class SampledInTime:
+    """A `Recording` whose data are [trace, time], at the evenly spaced `times` (s)."""
+
+    def __init__(self, times: NDArray[np.float64], wavelet: Wavelet, double: bool) -> None:
+        self._times, self._wavelet, self._double = times, wavelet, double
+        self._dtype = np.float64 if double else np.float32
+        self.top, self.longest_step = wavelet.band(timing.BAND_LEVEL)[1], timing.longest_step(wavelet)
+        self._clock_at = functools.lru_cache(1)(functools.partial(_clock, wavelet, times, self._dtype))
+
+    def step_count(self, step: float) -> int:
+        return timing.step_count(step, self._wavelet, self._times)
+
+    def shared_bytes(self, step: float) -> float:
+        return timing.clock_bytes(step, self._wavelet, self._times, self._dtype)
+
+    def _history(self, footprint: Footprint, receivers: Stations, step: float, room: float) -> tuple[int, int, Any]:
+        """The steps between snapshots; the segments of the history; and a shot's bytes without and with those."""
+        steps, every = self.step_count(step), timing.snapshot_interval(step, self._wavelet, self._double)
+        sampled = len(self._times) * max(8 * receivers.across.shape[0], 2 * receivers.channels)
+        plain = footprint.wave + np.dtype(self._dtype).itemsize * (steps * (receivers.channels + 64) + sampled)
+        rest, counts = plain + footprint.adjoint, (math.ceil(steps / every), footprint.checkpoint)
+        segments = checkpoints.fewest_segments(*counts, (ROOM_SHARE * room - rest) / footprint.snapshot)
+        return every, segments, (plain, rest + footprint.snapshot * checkpoints.fields_needed(*counts, segments))
+
+    def shot_bytes(self, footprint: Footprint, receivers: Stations, step: float, adjoint: bool, room: float) -> float:
+        return self._history(footprint, receivers, step, room)[2][adjoint]
+
+    @contextlib.contextmanager
+    def _running(self, propagator: Propagator, shot: Shot) -> Iterator[tuple[timing.Clock, NDArray[Any], Borrow]]:
+        """A shot's clock, its record [step, channel], and the lender of its work arrays."""
+        with _making_a_clock:
+            clock, scratch = self._clock_at(propagator.step)
+        with contextlib.ExitStack() as loans:
+
+            def borrow(*shape: int) -> NDArray[Any]:
+                return loans.enter_context(scratch.borrow(shape, self._dtype))
+
+            yield clock, borrow(clock.count, shot.receivers.channels), borrow
+
+    def data(self, propagator: Propagator, shot: Shot) -> Data:
+        with self._running(propagator, shot) as (clock, record, borrow):
+            wave = propagator.incident(shot, clock, record, borrow)
+            wave.run(clock.count)
+            return wave.scale * _sampled(shot, clock, record)
+
+    def pictures(self, propagator: Propagator, shot: Shot, times: NDArray[np.float64]) -> Iterator[Field]:
+        """On the mesh, at the steps nearest the ascending `times` (s)."""
+        with self._running(propagator, shot) as (clock, record, borrow):
+            wave = propagator.incident(shot, clock, record, borrow)
+            for step in np.clip(np.round((times - clock.start) / clock.step), 0, clock.count).astype(int):
+                wave.run(int(step))
+                yield wave.scale * wave.picture()
+
+    def scattered(self, propagator: ScatteringPropagator, scatterer: tuple[NDArray[Any], float], shot: Shot) -> Data:
+        with self._running(propagator, shot) as (clock, record, borrow):
+            scale = propagator.scatter(shot, clock, record, borrow, scatterer[0])
+            return scatterer[1] * scale * _sampled(shot, clock, record)
+
+    def images(
+        self,
+        propagator: Propagator,
+        shot: Shot,
+        misfit: Callable[[Data], Any],
+        illuminate: bool,
+        room: tuple[Footprint, float],
+    ) -> tuple[Any, ...]:
+        every, segments, _ = self._history(room[0], shot.receivers, propagator.step, room[1])
+        with self._running(propagator, shot) as (clock, record, borrow):
+            ranges = [range(*ends, every) for ends in checkpoints.split_steps(clock.count, every, segments)]
+            incident, saved = propagator.incident(shot, clock, record, borrow), []
+            for steps in ranges[:-1]:
+                saved.append(incident.checkpoint() if steps.start else None)
+                incident.run(steps.stop)
+            snapshots = borrow(len(ranges[-1]), *propagator.snapshot_shape)
+            incident.keep(ranges[-1], snapshots)
+            value, by_data = misfit(incident.scale * _sampled(shot, clock, record))
+            peak = float(np.abs(by_data).max()) or 1.0
+            clock.resample_transposed((shot.receivers.across.T @ (by_data / peak).astype(record.dtype)).T, record)
+            adjoint = incident.adjoint(record, illuminate)
+            for steps in reversed(ranges):
+                if steps.stop < clock.count:
+                    incident.restore(saved.pop(), steps.start)
+                    incident.keep(steps, snapshots)
+                adjoint.correlate(steps, snapshots)
+            return value, *adjoint.images(every * incident.scale * peak)
+
+
+def _clock(wavelet: Wavelet, times: NDArray[np.float64], dtype: type, step: float) -> tuple[timing.Clock, Scratch]:
+    """With work arrays of its own, as their sizes follow the step."""
+    return timing.Clock(step, wavelet, times, dtype), Scratch()
+
+
+def _sampled(shot: Shot, clock: timing.Clock, record: NDArray[Any]) -> Data:
+    return shot.receivers.across @ clock.resample(record).T

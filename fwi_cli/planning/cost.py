@@ -1,0 +1,104 @@
+"""Estimates of a run's time and memory, and the refusal of one that would not fit."""
+
+import bisect
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fwi_cli.experiment.experiment import Experiment
+from fwi_cli.physics.helmholtz.solver import seconds_a_node
+from fwi_cli.planning.frequency_domain import FrequencyDomain
+from fwi_cli.planning.hybrid_domain import HybridDomain
+from fwi_cli.planning.memory import fixed_bytes, records_bytes
+from fwi_cli.planning.plan import Plan
+from fwi_cli.planning.synthetic import complex_frequencies, data_frequencies
+from fwi_cli.planning.time_domain import TimeDomain
+from fwi_cli.rounding import rounded
+from fwi_cli.survey.geometry import Geometry
+
+EVALUATIONS = 1.2  # of the gradient, in an iteration
+REMEDY = "Use fewer --workers or a coarser grid, or raise numerics.memory."
+
+
+def iteration_seconds(plan: Plan, geometry: Geometry) -> list[float]:
+    """A rough estimate for each stage."""
+    seconds = []
+    for stage in plan.stages:
+        sampling = stage.sampling
+        gradients = EVALUATIONS + (stage.search.inner_iterations or 0) + (1 / sampling.redraw if sampling.redraw else 0)
+        share = (sampling.batch or sampling.supershots or geometry.shots) / geometry.shots
+        seconds.append(gradients * share * plan.domain.gradient_seconds(stage, geometry) / plan.workers.count)
+    return seconds
+
+
+def _modelling_seconds(experiment: Experiment, plan: Plan) -> float:
+    model, geometry = experiment.modelled_in, experiment.geometry
+    if isinstance(plan.modelling, TimeDomain):
+        return plan.modelling.driver(plan.mesh, model, geometry).core_seconds(model, False)
+    count = len(data_frequencies(experiment.config.survey, plan.stages))
+    return 0.7 * seconds_a_node(geometry.shots) * plan.mesh.nodes * count
+
+
+def seconds_needed(experiment: Experiment, plan: Plan) -> float:
+    """A rough estimate for `fwi invert`, or for `fwi forward` if there is nothing to invert."""
+    stages = zip(plan.stages, iteration_seconds(plan, experiment.geometry), strict=True) if experiment.inverted else ()
+    modelling = 0 if experiment.observed else _modelling_seconds(experiment, plan) / plan.workers.count
+    return modelling + sum((stage.search.iterations + 1) * seconds for stage, seconds in stages)
+
+
+def memory_needed(experiment: Experiment, plan: Plan, inverting: bool) -> float:
+    """Bytes at the peak: while modelling, or in a stage if `inverting`."""
+    geometry, stages = experiment.geometry, plan.stages if inverting else []
+    if isinstance(plan.modelling, FrequencyDomain):
+        modelled = data_frequencies(experiment.config.survey, plan.stages)
+        count = len(np.union1d(modelled, complex_frequencies(stages) if stages else []))
+        data = 32.0 * geometry.traces * count + (experiment.observed.values.nbytes if experiment.observed else 0)
+        modelling = plan.modelling.peak_bytes(plan.mesh, geometry.shots, count, False)
+    else:
+        model, data = experiment.initial | experiment.true, records_bytes(experiment, plan.modelling.sampling.count)
+        modelling = plan.modelling.driver(plan.mesh, experiment.initial, geometry).memory_needed(model, False)
+    gradient = max((plan.domain.gradient_bytes(stage, geometry) for stage in stages), default=-math.inf)
+    fixed = [fixed_bytes(experiment, plan.mesh, each) for each in (False, True)]
+    return data + max(fixed[0] + modelling, fixed[1] + gradient)
+
+
+def _require_record_fits(experiment: Experiment, needed: Callable[[int], float]) -> None:
+    """Where a shorter record would fit in memory, refuse this one with that length. `needed` takes samples."""
+    sampling, budget, remedy = experiment.sampling, experiment.budget, REMEDY
+    assert sampling
+    if (size := needed(sampling.count)) > budget.bytes:
+        count = bisect.bisect(range(min(sampling.count, 2**40)), float(budget.bytes), lo=2, key=needed) - 1
+        if count > 2:
+            fitting = rounded((count - 1) * sampling.interval, math.floor, 2)
+            remedy = f"A duration of {fitting:g} s would fit. Or raise numerics.memory."
+        budget.require(size, f"survey.duration: a record of {sampling.duration:g} s", remedy)
+
+
+def require_memory(experiment: Experiment, plan: Plan, inverting: bool) -> None:
+    whole, time = experiment.sampling, plan.modelling
+    if not (whole and isinstance(time, TimeDomain)):
+        return experiment.budget.require(memory_needed(experiment, plan, inverting), "this run", REMEDY)
+
+    def needed(count: int) -> float:
+        if (data := records_bytes(experiment, count)) > experiment.budget.bytes:
+            return data
+        room = time.room + records_bytes(experiment, whole.count) - data
+        shorter = replace(time, sampling=replace(whole, count=count), room=room)
+        domain = HybridDomain(shorter) if isinstance(plan.domain, HybridDomain) else shorter
+        return memory_needed(experiment, replace(plan, modelling=shorter, domain=domain), inverting)
+
+    _require_record_fits(experiment, needed)
+
+
+def require_forward(experiment: Experiment, plan: Plan) -> None:
+    """Refuse an experiment whose data cannot be modelled."""
+    if experiment.sampling and isinstance(plan.modelling, FrequencyDomain):
+        replace(plan.bands.resolution, slowest=experiment.slowest).require_wavelet(experiment.wavelet)
+        rest = memory_needed(experiment, plan, False)
+        _require_record_fits(experiment, lambda count: 24.0 * count * experiment.geometry.traces + rest)
+    elif experiment.sampling and experiment.observed:
+        size = records_bytes(experiment, experiment.sampling.count, in_memory=True)
+        experiment.budget.require(size, "modelling these records", "Raise numerics.memory.")
+    require_memory(experiment, plan, inverting=False)

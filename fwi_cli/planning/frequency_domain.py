@@ -1,0 +1,64 @@
+"""Stages and modelling with the frequency solver."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.earth.grid import Model
+from fwi_cli.inversion.misfit import Comparison
+from fwi_cli.inversion.stage import Search, Stage
+from fwi_cli.physics.helmholtz import solver as helmholtz
+from fwi_cli.physics.mesh import Mesh
+from fwi_cli.physics.protocol import Solver
+from fwi_cli.planning.domain import Simulation, with_stations
+from fwi_cli.survey.geometry import Geometry
+from fwi_cli.survey.records import Records, Spectra
+
+
+@dataclass(frozen=True)
+class FrequencyDomain:
+    """A `Domain`."""
+
+    simulation: Simulation
+
+    def helmholtz(
+        self, mesh: Mesh, frequencies: NDArray[Any], model: Model, geometry: Geometry, search: Search | None = None
+    ) -> helmholtz.HelmholtzSolver:
+        """`model` only sets the absorbing layers."""
+        own, velocities = self.simulation, (model["vp"].min(), model["vp"].max())
+        inverted, keeps = (list(search.bounds), bool(search.inner_iterations)) if search else ([], False)
+        options = (own.workers, own.double, inverted, own.physics.reference_frequency, keeps)
+        return helmholtz.HelmholtzSolver(mesh, geometry, frequencies, own.wavelet, velocities, *options)
+
+    def _solver(self, mesh: Mesh, model: Model, like: Spectra, search: Search | None = None) -> Solver:
+        return with_stations(
+            lambda each: self.helmholtz(mesh, like.frequencies, model, each, search), self.simulation.grid, model, like
+        )
+
+    def modelled(self, mesh: Mesh, frequencies: NDArray[Any], model: Model, geometry: Geometry) -> Spectra:
+        values = self._solver(mesh, model, Spectra(geometry, frequencies, np.empty(0))).forward(model)
+        return Spectra(geometry, frequencies, values.astype(np.complex128 if self.simulation.double else np.complex64))
+
+    def data(self, stage: Stage, observed: Records) -> Records:
+        return observed.spectra(stage.complex_frequencies)
+
+    def solver(self, stage: Stage, geometry: Geometry) -> Solver:
+        like = Spectra(geometry, stage.complex_frequencies, np.empty(0))
+        return self._solver(stage.mesh, self.simulation.start, like, stage.search)
+
+    def comparison(self, stage: Stage, data: Records, plain: Comparison, mutes: NDArray[Any] | None) -> Comparison:
+        return plain
+
+    def peak_bytes(self, mesh: Mesh, shots: int, frequencies: int, adjoint: bool, keeps: bool = False) -> float:
+        own = self.simulation
+        return helmholtz.memory_needed(mesh, shots, frequencies, own.workers.count, own.double, adjoint, keeps)
+
+    def gradient_bytes(self, stage: Stage, geometry: Geometry) -> float:
+        keeps = bool(stage.search.inner_iterations)
+        return self.peak_bytes(stage.mesh, geometry.shots, len(stage.band.frequencies), True, keeps)
+
+    def gradient_seconds(self, stage: Stage, geometry: Geometry) -> float:
+        solving = helmholtz.seconds_a_node(geometry.shots) * stage.mesh.nodes * len(stage.band.frequencies)
+        return solving + 6e-7 * self.simulation.start["vp"].size

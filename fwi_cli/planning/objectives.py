@@ -1,0 +1,57 @@
+"""From a stage and the observed data to the function that the stage minimises."""
+
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from fwi_cli.experiment.processing import Processing
+from fwi_cli.inversion.misfit import Comparison, DataMisfit, trace_weights
+from fwi_cli.inversion.objective import Objective
+from fwi_cli.inversion.regularisation import Penalty
+from fwi_cli.inversion.stage import Stage
+from fwi_cli.planning import shot_sampling
+from fwi_cli.planning.domain import Domain
+from fwi_cli.planning.hybrid_domain import HybridDomain, warn_of_loud_ends
+from fwi_cli.survey.records import Records, Traces, chosen
+
+
+def stage_misfit(
+    stage: Stage, domain: Domain, processing: Processing, data: Records, with_held_out: bool = False
+) -> DataMisfit:
+    """For the stage's `data`, or for some of its shots."""
+    traces, table = data.geometry.whole_numbers, processing.table
+    weights = trace_weights(data.geometry.offsets, stage.fit.offset_power, stage.mesh.largest_cell)
+    used = processing.used[traces] & (with_held_out | ~processing.held_out[traces])
+    plain = Comparison(
+        stage.fit.misfit or "l2",
+        filters=processing.filters,
+        normalise=table.normalise,
+        source_reach=0.0 if table.estimate_source else None,
+    )
+    return DataMisfit(data, used * weights, domain.comparison(stage, data, plain, processing.mutes))
+
+
+def stage_objective(stage: Stage, domain: Domain, processing: Processing, observed: Records) -> Objective:
+    own, shot_of_trace = domain.simulation, observed.geometry.shot_of_trace
+    penalty = Penalty(stage.regularisation, own.grid, {name: own.start[name] for name in stage.search.bounds})
+    if isinstance(domain, HybridDomain) and isinstance(observed, Traces) and not stage.fit.window:
+        warn_of_loud_ends(observed, stage.fit.damping)
+
+    def misfit_of(records: Records) -> DataMisfit:
+        with fft.set_workers(own.workers.count):
+            return stage_misfit(stage, domain, processing, domain.data(stage, records))
+
+    def objective(misfit: DataMisfit, **others: Any) -> Objective:
+        return Objective(
+            domain.solver(stage, misfit.observed.geometry), misfit, penalty, own.grid, own.workers, **others
+        )
+
+    whole = misfit_of(observed)
+    live = np.unique(shot_of_trace[whole.by_trace > 0])
+    if stage.sampling.redraw:
+        return objective(whole, drawn=lambda n: objective(misfit_of(shot_sampling.drawn(stage, observed, live, n))))
+    if count := stage.search.trial_shots:
+        traces = np.isin(shot_of_trace, live[(len(live) * (np.arange(count) + 0.5) / count).astype(int)])
+        return objective(whole, trial=(objective(misfit_of(chosen(observed, traces))), traces))
+    return objective(whole)

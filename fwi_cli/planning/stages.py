@@ -1,0 +1,160 @@
+"""The stages of an experiment: what the file says, and defaults for the rest. docs/configuration.md gives the rules."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+from fwi_cli.config.inversion import InversionTable, Lengths, StageSettings, StageTable
+from fwi_cli.earth.grid import Grid, Model, slowest
+from fwi_cli.errors import InputError, concerning
+from fwi_cli.experiment.experiment import Experiment, crossing_time
+from fwi_cli.inversion.norms import NORMS
+from fwi_cli.inversion.stage import Band, DataFit, Preconditioning, Regularisation, Search, ShotSampling, Stage
+from fwi_cli.physics.mesh import Mesh
+from fwi_cli.planning import shot_sampling
+from fwi_cli.rounding import rounded
+
+DEFAULTS: dict[str, Any] = {
+    "optimizer": "lbfgs",
+    "iterations": 25,
+    "offset_power": 0.4,
+    "illumination": 0.9,
+    "tikhonov": 0.0,
+    "total_variation": 0.02,
+}
+DRAW_DEFAULTS = {"redraw": 4, "seed": 0}
+NEWTON_DEFAULTS = {"inner_iterations": 8, "hessian_damping": 0.003}
+NEWTON_ITERATIONS = 10
+FREQUENCY_ITERATIONS = 60  # they cost little there
+SMOOTHING_WAVELENGTHS = 0.05
+BOUND_FACTORS = {"vp": (0.6, 1.6), "vs": (0.6, 1.6), "rho": (0.6, 1.6), "q": (0.1, 10.0)}  # times the start's extremes
+TRIAL_SHOTS = 4
+GOES_WITH = {
+    "trial_shots": 'line_search = "parabolic"',
+    **dict.fromkeys(NEWTON_DEFAULTS, 'optimizer = "gauss_newton" or "newton"'),
+    **dict.fromkeys(DRAW_DEFAULTS, "batch or supershots"),
+}
+MOST_DECAY = 30.0  # of damping over the crossing time, in powers of e
+
+
+Bounds = dict[str, tuple[float, float]]
+
+
+def _by_axis(value: float | Lengths) -> tuple[float, float]:
+    return (value.z, value.x) if isinstance(value, Lengths) else (value, value)
+
+
+def _given(settings: StageSettings) -> dict[str, Any]:
+    return {key: value for key, value in settings if value is not None}
+
+
+def _default_bounds(name: str, start: Model) -> tuple[float, float]:
+    field, (below, above) = start[name], BOUND_FACTORS[name]
+    return rounded(below * field[field > 0].min(), math.floor), rounded(above * field.max(), math.ceil)
+
+
+def _settings(shared: InversionTable, table: StageTable, usual: dict[str, Any], bounds: Bounds) -> dict[str, Any]:
+    """All of a stage's. `usual` are the defaults that follow from the experiment, and `bounds` the default ones."""
+    newton = (table.optimizer or shared.optimizer or "").endswith("newton")
+    values: dict[str, Any] = DEFAULTS | usual | (NEWTON_DEFAULTS | {"iterations": NEWTON_ITERATIONS} if newton else {})
+    values |= _given(shared) | _given(table)
+    if unknown := [name for name in values.get("parameters", ()) if name not in bounds]:
+        raise InputError(f"parameters holds {unknown[0]}, which has no start\n  Give it in [model.initial].")
+    values["bounds"] = {
+        name: tuple(getattr(table.bounds, name, None) or getattr(shared.bounds, name, None) or bounds[name])
+        for name in values.get("parameters", bounds)
+    }
+    values |= {key: _by_axis(values[key]) for key in ("smoothing", "wavenumber_limit") if key in values}
+    values["window"] = tuple(values.get("window", ())) or None
+    values["taper"] = values["taper"].model_dump(exclude_none=True) if "taper" in values else None
+    parabolic, drawn = values.get("line_search") == "parabolic", "batch" in values or "supershots" in values
+    values["trial_shots"] = min(values.get("trial_shots", TRIAL_SHOTS), values["shots"]) if parabolic else None
+    values |= {key: values.get(key, default) if drawn else None for key, default in DRAW_DEFAULTS.items()}
+    return values if newton else values | dict.fromkeys(NEWTON_DEFAULTS)
+
+
+def _part(kind: Any, values: dict[str, Any]) -> Any:
+    return kind(*(values.get(field.name) for field in fields(kind)))
+
+
+def _check_fit(fit: DataFit, domain: str, crossing: float, times: tuple[float, float, float] | None) -> None:
+    """`times` (s) are when the records begin, when the wavelet does, and when the records end."""
+    if (fit.damping or 0) > (most := MOST_DECAY / crossing):
+        raise InputError(
+            f"damping = {fit.damping:g} leaves nothing of the data\n  It is in 1/s; stay below {most:.3g}."
+        )
+    norm = NORMS[fit.misfit or "l2"]
+    if not (norm.of_records if domain == "time" else norm.of_spectra):
+        others = "frequency and hybrid domains" if domain == "time" else "time domain"
+        raise InputError(f'misfit = "{fit.misfit}": it is for the {others}')
+    if fit.window:
+        if domain == "frequency" or times is None:
+            raise InputError('window: the frequency solver has none\n  Use damping, or physics.domain = "hybrid".')
+        if fit.window[1] <= max(times[:2]) or fit.window[0] >= times[2]:
+            raise InputError(f"window = {list(fit.window)}: the records span {times[0]:g} to {times[2]:g} s")
+
+
+def _free_spans(grid: Grid, start: Model, fixed_above: float | None) -> Bounds:
+    """The extremes of each parameter, where it may change."""
+    if not (free := ~grid.held(fixed_above)).any():
+        raise InputError(f"fixed_above = {fixed_above:g} holds the whole model, whose base is at {grid.z[-1]:g} m")
+    values = {name: field[free & (field > 0)] for name, field in start.items()}
+    return {name: (each.min(), each.max()) for name, each in values.items() if len(each)}
+
+
+def _check_search(stage: Stage, domain: str, spans: Bounds) -> None:
+    if stage.search.optimizer == "newton" and domain != "frequency":
+        raise InputError('optimizer = "newton": it is for the frequency domain\n  Use "gauss_newton".')
+    for name, width in (stage.preconditioning.taper or {}).items():
+        if width > max(stage.mesh.grid.size):
+            raise InputError(f"taper.{name} = {width:g} m is wider than the model\n  Give it in metres.")
+    for name, (low, high) in stage.search.bounds.items():
+        least, most = spans.get(name, (low, high))
+        # Later stages may tighten the bounds, which then cut the model.
+        if (most < low or least > high) if stage.number else (least < low * (1 - 1e-6) or most > high * (1 + 1e-6)):
+            raise InputError(
+                f"bounds.{name} = [{low:g}, {high:g}], but the starting model spans {least:.6g} to {most:.6g}\n"
+                "  Widen the bounds; they are in SI units."
+            )
+
+
+def _require_used(settings: StageSettings, served: list[Stage]) -> None:
+    for key, partner in GOES_WITH.items():
+        if getattr(settings, key) is not None and all(stage.settings()[key] is None for stage in served):
+            raise InputError(f"inversion: {key} goes with {partner}")
+    inverted = {name for stage in served for name in stage.search.bounds}
+    for name, interval in settings.bounds or ():
+        if interval and inverted and name not in inverted:
+            raise InputError(f"inversion: bounds.{name} is given, but {name} is not inverted for\n  Remove it.")
+
+
+def build_stages(
+    experiment: Experiment, tables: list[StageTable], bands: list[Band], mesh_for: Callable[[Band, bool, Bounds], Mesh]
+) -> list[Stage]:
+    """`mesh_for` takes a stage's band, whether it has a window, and its bounds."""
+    shared, domain = experiment.config.inversion, experiment.config.physics.domain
+    grid, start, geometry, sampling = experiment.grid, experiment.initial, experiment.geometry, experiment.sampling
+    bounds = {name: _default_bounds(name, start) for name in experiment.inverted}
+    usual = {"shots": geometry.shots} | ({"iterations": FREQUENCY_ITERATIONS} if domain == "frequency" else {})
+    speed, crossing = slowest(start), crossing_time(grid, geometry, start)
+    times = (sampling.start, experiment.wavelet.span()[0], sampling.start + sampling.duration) if sampling else None
+    spans, stages = functools.cache(functools.partial(_free_spans, grid, start)), []
+    obstacle = functools.cache(functools.partial(shot_sampling.obstacle_to_supershots, experiment))
+    for number, (table, band) in enumerate(zip(tables, bands, strict=True)):
+        with concerning("inversion.schedule" if shared.schedule else f"inversion.stages[{number}]"):
+            smoothing = {"smoothing": rounded(SMOOTHING_WAVELENGTHS * speed / band.highest)}
+            values = _settings(shared, table, usual | smoothing, bounds)
+            parts: list[Any] = [
+                _part(part, values) for part in (DataFit, Regularisation, Search, Preconditioning, ShotSampling)
+            ]
+            _check_fit(parts[0], domain, crossing, times)
+            stage = Stage(number, mesh_for(band, bool(values["window"]), values["bounds"]), band, *parts)
+            _check_search(stage, domain, spans(stage.search.fixed_above))
+            shot_sampling.check(stage, geometry, obstacle)
+        stages.append(stage)
+    _require_used(shared, stages)
+    for table, stage in zip(tables, stages, strict=True):
+        _require_used(table, [stage])
+    return stages

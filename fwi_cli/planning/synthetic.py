@@ -1,0 +1,74 @@
+"""Data that are modelled in the true model. Nothing else takes that model towards an inversion."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.config.survey import Noise, SurveyTable
+from fwi_cli.experiment.experiment import Experiment
+from fwi_cli.inversion.stage import Stage
+from fwi_cli.physics.helmholtz.stencil import FITTED_POINTS_PER_WAVELENGTH
+from fwi_cli.physics.helmholtz.synthesis import Synthesis
+from fwi_cli.physics.mesh import Mesh
+from fwi_cli.planning.frequency_domain import FrequencyDomain
+from fwi_cli.planning.plan import Plan
+from fwi_cli.survey.noise import with_noise
+from fwi_cli.survey.records import Kind, Records, Spectra
+
+
+def data_frequencies(survey: SurveyTable, stages: Sequence[Stage]) -> NDArray[np.float64]:
+    """What `fwi forward` models in the frequency domain, unless it makes records."""
+    return np.array(survey.frequencies or sorted({each for stage in stages for each in stage.band.frequencies}))
+
+
+def complex_frequencies(stages: Sequence[Stage]) -> NDArray[Any]:
+    return np.unique(np.concatenate([stage.complex_frequencies for stage in stages]))
+
+
+def mesh_for(plan: Plan, frequencies: NDArray[Any], speed: float, refining: bool = True) -> Mesh:
+    """That of `fwi forward`, or a finer one if these `frequencies` (Hz) need it at this `speed` (m/s)."""
+    return min(plan.mesh, plan.meshing.fine(frequencies.real.max(), speed, refining), key=lambda mesh: mesh.spacing)
+
+
+def _noisy(records: Kind, noise: Noise | None) -> Kind:
+    return with_noise(records, noise.level, noise.seed) if noise else records
+
+
+def _spectra(experiment: Experiment, plan: Plan, frequencies: NDArray[Any], refining: bool = True) -> Spectra:
+    assert isinstance(plan.modelling, FrequencyDomain)
+    mesh = mesh_for(plan, frequencies, experiment.slowest, refining)
+    return plan.modelling.modelled(mesh, frequencies, experiment.modelled_in, experiment.geometry)
+
+
+def model_data(experiment: Experiment, plan: Plan) -> Records:
+    """What `fwi forward` stores: data of the true model, or with none of the start."""
+    survey = experiment.config.survey
+    if not isinstance(plan.modelling, FrequencyDomain):
+        return _noisy(plan.modelling.modelled(plan.mesh, experiment.modelled_in, experiment.geometry), survey.noise)
+    if experiment.sampling is None:
+        return _noisy(_spectra(experiment, plan, data_frequencies(survey, plan.stages)), survey.noise)
+    highest = experiment.slowest / (FITTED_POINTS_PER_WAVELENGTH * experiment.grid.spacing)
+    synthesis = Synthesis(experiment.sampling.times, experiment.wavelet, highest)
+    return _noisy(synthesis.traces(_spectra(experiment, plan, synthesis.frequencies, refining=False)), survey.noise)
+
+
+def true_spectra(experiment: Experiment, plan: Plan, frequencies: NDArray[Any], stored: Records | None) -> Spectra:
+    """The `stored` spectra, if that is what they are, with those of `frequencies` that they lack."""
+    parts = [stored] if isinstance(stored, Spectra) else []
+    missing = np.unique([f for f in frequencies if not (parts and parts[0].holds(np.array([f])))])
+    parts += [_noisy(_spectra(experiment, plan, missing), experiment.config.survey.noise)] if len(missing) else []
+    held, order = np.unique(np.concatenate([part.frequencies for part in parts]), return_index=True)
+    return Spectra(parts[0].geometry, held, np.concatenate([part.values for part in parts], axis=1)[:, order])
+
+
+def observed_data(
+    experiment: Experiment, plan: Plan, stages: Sequence[Stage], stored: Records | None = None
+) -> Records:
+    """Data that serve these stages: the user's, or the true model's. `stored` is `model_data`."""
+    if experiment.observed:
+        return experiment.observed
+    if isinstance(plan.modelling, FrequencyDomain):
+        return true_spectra(experiment, plan, complex_frequencies(stages), stored)
+    return stored or model_data(experiment, plan)

@@ -1,0 +1,120 @@
+"""Stages and modelling in time."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.earth.grid import Model, slowest
+from fwi_cli.experiment.recording import Sampling
+from fwi_cli.inversion.misfit import Comparison
+from fwi_cli.inversion.stage import Stage
+from fwi_cli.physics.equations import wave_equation
+from fwi_cli.physics.mesh import Mesh
+from fwi_cli.physics.pml import layers_for
+from fwi_cli.physics.protocol import Solver
+from fwi_cli.physics.time_domain.equation import Setup
+from fwi_cli.physics.time_domain.sampling import SampledInTime
+from fwi_cli.physics.time_domain.solver import TimeDomainSolver
+from fwi_cli.physics.time_domain.timing import BAND_LEVEL, MESH_LEVEL
+from fwi_cli.planning.domain import Simulation, with_stations
+from fwi_cli.survey.geometry import Geometry
+from fwi_cli.survey.records import Records, Traces, window_weights
+from fwi_cli.survey.wavelets import low_passed, lowpass_delay
+
+TUNED_BELOW = 7.0  # points a wavelength: with more, Taylor's weights are as good
+SOURCE_TAPS = (6, 48)  # the fewest and the most to each side of the filter that estimates a wavelet
+STAGE_RATE = 3.2  # a stage's samples a second, over its band's top
+
+
+@dataclass(frozen=True)
+class TimeDomain:
+    """A `Domain`."""
+
+    simulation: Simulation
+    sampling: Sampling
+    order: int
+    source_type: str | None
+    room: float  # bytes, for the shots that run at once
+    records_room: float  # filtered records that need more bytes stay on disk
+    noisy: bool  # whether the records may hold anything above the wavelet's band
+    thins: bool = True  # whether a stage keeps only the samples that its band needs
+
+    def setup(self, mesh: Mesh, model: Model, stage: Stage | None, highest: float) -> Setup:
+        """`model` only sets the absorbing layers; `highest` (Hz) only the stencil."""
+        fastest, bounds = float(model["vp"].max()), stage.search.bounds if stage else {}
+        return Setup(
+            mesh,
+            absorbed=fastest,
+            ceiling=1.3 * max(fastest, bounds.get("vp", (0, 0))[1]),
+            order=self.order,
+            double=self.simulation.double,
+            inverted=list(bounds),
+            source_type=self.source_type,
+            tuned=slowest(self.simulation.start) < TUNED_BELOW * highest * mesh.spacing * mesh.largest_stretch,
+            layers=layers_for(model, mesh.free_surface),
+        )
+
+    def driver(self, mesh: Mesh, model: Model, geometry: Geometry, stage: Stage | None = None) -> TimeDomainSolver:
+        """For the whole band, or for a stage's. Its acoustic stations are plain ones."""
+        own = self.simulation
+        wavelet = low_passed(own.wavelet, stage.band.lowpass if stage else None)
+        equation = wave_equation(own.physics.equation, self.setup(mesh, model, stage, wavelet.band(MESH_LEVEL)[1]))
+        recording = SampledInTime(self.times(stage), wavelet, own.double)
+        return TimeDomainSolver(equation, recording, geometry, own.workers, self.room)
+
+    def _thinning(self, stage: Stage) -> int:
+        top = low_passed(self.simulation.wavelet, stage.band.lowpass).band(BAND_LEVEL)[1]
+        return max(int(self.thins / (STAGE_RATE * top * self.sampling.interval)), 1)
+
+    def times(self, stage: Stage | None) -> NDArray[np.float64]:
+        """Of the records that a stage fits. They end a little after its window."""
+        times = self.sampling.times[:: self._thinning(stage) if stage else 1]
+        if stage and stage.fit.window:
+            return times[: max(int(1.06 * np.flatnonzero(self.window(stage, times)).max(initial=0)) + 2, 2)]
+        return times
+
+    def window(self, stage: Stage, times: NDArray[np.float64]) -> Any:
+        """It follows the arrivals, which the low-pass filter delays. Its ramps last two of the shortest periods."""
+        if not stage.fit.window:
+            return 1.0
+        return window_weights(times - lowpass_delay(stage.band.lowpass), stage.fit.window, 2 / stage.band.highest)
+
+    def _solver(self, mesh: Mesh, model: Model, geometry: Geometry, stage: Stage | None) -> Solver:
+        like = Traces(geometry, self.times(stage), None)
+        return with_stations(lambda each: self.driver(mesh, model, each, stage), self.simulation.grid, model, like)
+
+    def modelled(self, mesh: Mesh, model: Model, geometry: Geometry) -> Traces:
+        return Traces(geometry, self.sampling.times, self._solver(mesh, model, geometry, None).forward(model))
+
+    def data(self, stage: Stage, observed: Records) -> Traces:
+        assert isinstance(observed, Traces)
+        sampling = self._thinning(stage), len(self.times(stage))
+        return observed.low_passed(stage.band.lowpass, *sampling, self.noisy, self.records_room)
+
+    def solver(self, stage: Stage, geometry: Geometry) -> Solver:
+        return self._solver(stage.mesh, self.simulation.start, geometry, stage)
+
+    def comparison(self, stage: Stage, data: Records, plain: Comparison, mutes: NDArray[Any] | None) -> Comparison:
+        assert isinstance(data, Traces)
+        start, end = self.simulation.wavelet.span()
+        reach = float(np.clip(end - start, *np.multiply(SOURCE_TAPS, data.interval)))
+        delay, decay = plain.filters.delay, np.exp(-(stage.fit.damping or 0) * data.times)
+        if mutes is not None:
+            mutes = mutes[data.geometry.whole_numbers] + (lowpass_delay(stage.band.lowpass) + delay)
+        return replace(
+            plain,
+            by_sample=self.window(stage, data.times - delay) * decay,
+            mutes=mutes,
+            period=1 / stage.band.highest,
+            source_reach=None if plain.source_reach is None else reach,
+        )
+
+    def gradient_bytes(self, stage: Stage, geometry: Geometry) -> float:
+        start = self.simulation.start
+        return self.driver(stage.mesh, start, geometry, stage).memory_needed(start, True)
+
+    def gradient_seconds(self, stage: Stage, geometry: Geometry) -> float:
+        start = self.simulation.start
+        return self.driver(stage.mesh, start, geometry, stage).core_seconds(start, True)

@@ -1,1 +1,0 @@
-"""Turns an experiment into objects, and runs each command's steps."""

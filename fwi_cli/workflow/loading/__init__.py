@@ -1,1 +1,0 @@
-"""From the experiment file to checked objects: an `Experiment`."""

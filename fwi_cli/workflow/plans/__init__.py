@@ -1,1 +1,0 @@
-"""How an experiment runs: its stages, meshes and solvers. Each domain has a `Plan`."""

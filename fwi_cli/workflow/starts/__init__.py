@@ -1,1 +1,0 @@
-"""Starting models that are made from the waveforms."""
