@@ -64,10 +64,8 @@ def load(path: Folder | Mapping[str, Any], settings: Sequence[str] = ()) -> Expe
 
     `settings` are "dotted.key=value" texts, as for `--set`.
     """
-    source, settings = (
-        path if isinstance(path, Mapping) else Path(path),
-        [settings] if isinstance(settings, str) else settings,
-    )
+    source = path if isinstance(path, Mapping) else Path(path)
+    settings = [settings] if isinstance(settings, str) else settings
     experiment = load_experiment(source, settings, Request(Workers()))
     make_plan(experiment, workers=1)  # for its checks of the stages
     return experiment
@@ -124,10 +122,8 @@ def jacobian(
     """
     with concerning(experiment.path), single_threaded_blas():
         experiment.require_start()
-        plan, at = (
-            make_plan(experiment, workers),
-            callers_model(experiment.grid, experiment.initial, {} if model is None else model),
-        )
+        plan = make_plan(experiment, workers)
+        at = callers_model(experiment.grid, experiment.initial, {} if model is None else model)
         own = _numbered(plan, stage)
         cost.require_memory(experiment, plan, inverting=True)
         warn_if_too_coarse([own], at, plan.meshing.points)

@@ -57,10 +57,8 @@ def _depths(surface: Surface, files: Files, grid: Grid, vp: Field | None) -> NDA
             raise InputError("air finds the ground in a file of vp, and there is none\n  Give z or file instead.")
         if not (found := (vp > surface.air).any(axis=0)).all():
             raise InputError(f"at x = {grid.x[found.argmin()]:.10g} m nothing is faster than air = {surface.air:g} m/s")
-        values, surface = (
-            grid.z[(vp > surface.air).argmax(axis=0)].tolist(),
-            surface.model_copy(update={"x": list(grid.x)}),
-        )
+        values = grid.z[(vp > surface.air).argmax(axis=0)].tolist()
+        surface = surface.model_copy(update={"x": list(grid.x)})
     assert values is not None
     if surface.elevation is not None or surface.values == "elevation":
         values = ((surface.datum or 0.0) - np.array(values)).tolist()

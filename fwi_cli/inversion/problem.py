@@ -66,10 +66,8 @@ class Problem:
         observed = objective.misfit.observed
         self._whole = not isinstance(observed.values, Stored)
         traces = observed.geometry.traces if self._whole else observed.geometry.traces_of(0).stop
-        self._modelled_at, self._modelled = (
-            np.ones(0),
-            np.empty((traces, observed.values.shape[1]), observed.values.dtype),
-        )
+        self._modelled_at = np.ones(0)
+        self._modelled = np.empty((traces, observed.values.shape[1]), observed.values.dtype)
         self._keeper = None if objective.workers.remote else self._modelled  # a cluster does not send them back
 
     def _join(self, fields: dict[str, NDArray]) -> Vector:

@@ -61,10 +61,8 @@ class Traces:
 
         With no cut-off, what `noisy` records hold above the new Nyquist frequency is still taken out.
         """
-        times, ringing = (
-            self.times[::every][:count],
-            1.5 * LOWPASS_RINGING / (cutoff * self.interval) if cutoff else 40 * every,
-        )
+        times = self.times[::every][:count]
+        ringing = 1.5 * LOWPASS_RINGING / (cutoff * self.interval) if cutoff else 40 * every
         if not (cutoff or (noisy and every > 1)):
             return Traces(
                 self.geometry, times, mapped(self.values, lambda chunk, _: chunk[:, ::every][:, :count], room)

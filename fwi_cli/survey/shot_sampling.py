@@ -30,10 +30,8 @@ def encoded(records: Kind, count: int, random: np.random.Generator) -> Kind:
     geometry, receivers = records.geometry, records.geometry.traces // records.geometry.shots
     rounds = np.tile(np.arange(count), (-(-geometry.shots // count), 1))
     joins, signs = random.permuted(rounds, axis=1).ravel()[: geometry.shots], random.choice([-1, 1], geometry.shots)
-    codes, values = (
-        np.zeros((count, geometry.shots)),
-        np.zeros((count, receivers, records.values.shape[1]), records.values.dtype),
-    )
+    codes = np.zeros((count, geometry.shots))
+    values = np.zeros((count, receivers, records.values.shape[1]), records.values.dtype)
     for shot, (supershot, sign) in enumerate(zip(joins.tolist(), signs.tolist(), strict=True)):
         codes[supershot, shot] = sign
         values[supershot] += sign * records.values[geometry.traces_of(shot)]

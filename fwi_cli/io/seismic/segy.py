@@ -89,10 +89,8 @@ def _segy_layouts(path: Path, head: bytes, size: int, sample_format: str | None)
             struct.unpack_from(order + kind, head, at)[0]
             for kind, at in (("h", 3504), ("I", 3506), ("i", 3528), ("I", 3268))
         )
-        extra, trailers = (
-            (extra >> 16 if order == ">" and extra > 0xFFFF else extra & 0xFFFF) * second,
-            max(trailers, 0) * second,
-        )
+        extra = (extra >> 16 if order == ">" and extra > 0xFFFF else extra & 0xFFFF) * second
+        trailers = max(trailers, 0) * second
         for start in dict.fromkeys([FILE_HEADER + TEXT_HEADER * _text_headers(path, texts, size), FILE_HEADER]):
             rest = (start, size - TEXT_HEADER * trailers, TRACE_HEADER * (1 + extra))
             counts = dict.fromkeys([many * second or samples, _samples_at(path, start, order)])

@@ -81,12 +81,10 @@ def write_seismic(path: Path, file: SeismicFile, su: bool, description: list[str
     keys = [getattr(segyio.TraceField, name) for name in words]
     table = np.stack(np.broadcast_arrays(*words.values()), axis=1).astype(int)
     spec, values = segyio.spec(), Stored((file.traces, file.samples), np.float32, file.read)
-    spec.format, spec.samples, spec.tracecount, spec.endian = (
-        5,
-        range(file.samples),
-        file.traces,
-        "little" if su else "big",
-    )
+    spec.format = 5
+    spec.samples = range(file.samples)
+    spec.tracecount = file.traces
+    spec.endian = "little" if su else "big"
     with replacing(path) as final, tempfile.TemporaryDirectory(dir=path.parent) as folder:
         with segyio.create(draft := str(Path(folder) / "draft"), spec) as out:
             out.text[0] = _text_header(description)
