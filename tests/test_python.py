@@ -281,7 +281,7 @@ def test_torch_gets_the_gradient_by_the_chain_rule():
 
     experiment = fwi_cli.load(tree(), [*EXACT, "model.true.rho=2000"])
     misfit, start = fwi_cli.torch.misfit(experiment, stage=1), torch.tensor(experiment.initial["vp"])
-    shape = torch.linspace(0, 1, 80)
+    shape = torch.linspace(0, 1, 80, dtype=torch.float64)
 
     def loss(weights):
         return 3 * misfit({"vp": start * (1 + weights[0] * shape) + 100 * weights[1]})
