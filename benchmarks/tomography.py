@@ -12,6 +12,7 @@ from benchmarks.common import ROOT, best_times
 from fwi_cli.compute.workers import Workers
 from fwi_cli.experiment import arrivals
 from fwi_cli.experiment.experiment import Experiment
+from fwi_cli.experiment.positions import datum_of
 from fwi_cli.starts.tomography import run_tomography
 
 PICKS = "refraction_line/picks/field_example_02.sgt"
@@ -20,7 +21,9 @@ PICKS = "refraction_line/picks/field_example_02.sgt"
 def with_ours(experiment: Experiment) -> float:
     """From the file of picks to the tomogram, as for pyGIMLi. Returns the RMS residual (s)."""
     config, grid = experiment.config, experiment.grid
-    picks = arrivals.picks_from(experiment.path.parent / PICKS, config, grid)
+    picks = arrivals.picks_from(
+        experiment.path.parent / PICKS, grid, lambda: None, datum_of(config), experiment.geometry, []
+    )
     return run_tomography(config.model.initial.vp, picks, grid, experiment.budget, Workers()).rms
 
 

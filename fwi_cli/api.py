@@ -122,6 +122,7 @@ def jacobian(
     """
     with concerning(experiment.path), single_threaded_blas():
         experiment.require_start()
+        experiment.require_wavelet()
         plan = make_plan(experiment, workers)
         at = callers_model(experiment.grid, experiment.initial, {} if model is None else model)
         own = _numbered(plan, stage)

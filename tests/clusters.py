@@ -21,14 +21,14 @@ class LocalCluster(contextlib.ExitStack):
             time.sleep(0.05)
         self.address = json.loads(file.read_text())["address"]
 
-    def _start(self, command):
-        process = self.enter_context(subprocess.Popen(command, cwd=self.folder, **QUIET))
+    def _start(self, command, env=None):
+        process = self.enter_context(subprocess.Popen(command, cwd=self.folder, env=env, **QUIET))
         self.callback(process.kill)
         return process
 
-    def add_worker(self, *more):
+    def add_worker(self, *more, env=None):
         options = ["--host", "127.0.0.1", "--nthreads", "1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        return self._start([*DASK, "worker", self.address, *options, "--no-nanny", "--memory-limit", "0", *more])
+        return self._start([*DASK, "worker", self.address, *options, "--no-nanny", "--memory-limit", "0", *more], env)
 
     def wait_for(self, workers):
         from distributed import Client

@@ -7,15 +7,17 @@ import socket
 import subprocess
 import time
 
+import llvmlite.binding
 import numpy as np
 import pytest
 from clusters import LocalCluster
-from helpers import DENSITY, FWI, IN_TIME, Planned, fwi, read, sets
+from helpers import DENSITY, ELASTIC, FWI, IN_TIME, Planned, fwi, read, relative_error, sets
 from test_gradient import CASES
 from test_resume import wait_for_iterations
 
 import fwi_cli
 from fwi_cli.compute import cluster as cluster_module
+from fwi_cli.compute import simd
 from fwi_cli.compute.cluster import Cluster
 from fwi_cli.compute.workers import Workers
 from fwi_cli.inversion.loop import State, advance
@@ -67,7 +69,8 @@ def test_observed_data_go_once_and_the_model_once_an_evaluation(small, cluster):
         before = dict(workers.bytes_sent)
         objective.evaluate(experiment.true)
     assert workers.bytes_sent["residents"] == before["residents"] > objective.misfit.observed.values.nbytes
-    assert 0 < workers.bytes_sent["tasks"] - before["tasks"] < 1.2 * experiment.true["vp"].nbytes
+    assert workers.bytes_sent["tasks"] - before["tasks"] < 1.2 * 2 * experiment.true["vp"].nbytes
+    assert workers.bytes_sent["tasks"] - before["tasks"] > 2 * experiment.true["vp"].nbytes  # a copy to each worker
 
 
 @pytest.mark.parametrize("count", [5, 21, 40])
@@ -117,6 +120,32 @@ def test_no_worker_and_a_worker_of_another_version_are_named(small, tmp_path, mo
         cluster.add_worker("--preload", "import fwi_cli; fwi_cli.__version__ = '0.0.1'")
         errors = fwi("invert", small, "--scheduler", cluster.address, cwd=small.parent, status=1).stderr
     assert "has fwi-cli version 0.0.1" in errors
+
+
+@pytest.mark.skipif(simd.VECTOR_BYTES == 32, reason="a worker cannot have narrower vectors than this processor")
+def test_a_worker_with_other_vectors_gives_the_same_answer(small, tmp_path):
+    features = llvmlite.binding.get_host_cpu_features().flatten().replace("+avx512", "-avx512")
+    with LocalCluster(tmp_path) as cluster:
+        cluster.add_worker(env=os.environ | {"NUMBA_CPU_FEATURES": features})
+        for settings in (IN_TIME, ELASTIC):
+            experiment = fwi_cli.load(small, settings)
+            with contextlib.closing(Cluster(cluster.address)) as workers:
+                there, here = (
+                    Planned(experiment, each).objective(1).evaluate(experiment.initial) for each in (workers, 2)
+                )
+            assert there.value == pytest.approx(here.value, rel=1e-3)
+            assert relative_error(there.gradient["vp"], here.gradient["vp"]) < 1e-3
+
+
+def test_a_worker_that_is_paused_for_memory_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "PAUSED_SECONDS", 1)
+    monkeypatch.setattr(cluster_module, "POLL_SECONDS", 0.5)
+    with LocalCluster(tmp_path) as cluster:
+        cluster.add_worker("--memory-limit", "400MB")
+        with contextlib.closing(Cluster(cluster.address)) as workers:
+            list(workers.spread(lambda _: setattr(os, "ballast", np.ones(45_000_000)) or time.sleep(1), [0]))
+            with pytest.raises(fwi_cli.RunError, match="paused for lack of memory"):
+                workers.total(lambda _: (1,), range(3))
 
 
 def test_a_scheduler_that_cannot_be_reached_is_named(monkeypatch):

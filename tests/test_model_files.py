@@ -14,9 +14,10 @@ from scipy import io
 from seismic_files import segy
 
 import fwi_cli
-from fwi_cli.io.picks import parse_sgt, read_picks
+from fwi_cli.io import cells
+from fwi_cli.io.picks import PICK_COLUMNS, read_picks
+from fwi_cli.io.sgt import parse_sgt
 from fwi_cli.io.tables import as_cell, parse_table
-from fwi_cli.io.text import parse_columns
 
 VP = block_model().round()
 SGT = "3 # stations\n#x y\n0 10.5\n5 10\n10 9.5\n3 # picks\n#s g t\n1 2 0.011\n1 3 0.02\n3 1 0.021\n"
@@ -44,7 +45,7 @@ WRITERS = {
         ', axes="xz", dtype="float64", byte_order="big"',
     ),
     "raw, gzipped": (lambda path: path.write_bytes(gzip.compress(VP.astype("<f4").tobytes())), ""),
-    "SEG-Y": (lambda path: path.write_bytes(segy(VP.T, kind="ibm")), ""),
+    "SEG-Y": (lambda path: path.write_bytes(segy(VP.T, kind="ibm", dt=10_000)), ""),
     "MATLAB": (lambda path: io.savemat(path, {"model": VP / 1000, "h": 10.0}, appendmat=False), ', units="km/s"'),
     "MATLAB 7.3": (lambda path: hdf5(path, VP.T, MATLAB_class="double"), ""),
     "HDF5": (lambda path: hdf5(path, VP), ', key="/earth/speed"'),
@@ -154,6 +155,7 @@ def test_picks_as_people_save_them_give_the_clean_files(tmp_path_factory, separa
         ]
 
 
+@pytest.mark.filterwarnings("ignore")
 @given(
     text=st.sampled_from([SGT, CSV]),
     place=st.integers(0, 80),
@@ -164,8 +166,8 @@ def test_edited_picks_are_read_or_refused_and_never_crash(text, place, typed, cu
     edited = text[:place] + typed + text[place + cut :]
     with contextlib.suppress(fwi_cli.InputError):
         found = parse_sgt(edited)
-        columns = found[1] if found else parse_table(edited, ("source_x", "receiver_x", "time"), ("time",))
-        assert len({len(values) for values in columns.values()}) == 1
+        table = found or parse_table(edited, PICK_COLUMNS)
+        assert not table or len({len(values) for values in (found[1] if found else table.columns).values()}) == 1
 
 
 @pytest.mark.parametrize(
@@ -174,27 +176,13 @@ def test_edited_picks_are_read_or_refused_and_never_crash(text, place, typed, cu
 )
 def test_an_ambiguous_table_is_refused_with_its_cause(text, words):
     with pytest.raises(fwi_cli.InputError, match=words):
-        parse_table(text, ("source_x", "time"), ("time",))
+        parse_table(text, PICK_COLUMNS)
 
 
 def test_a_users_text_stays_text_in_a_table():
     assert as_cell('=cmd("x"),1') == '"\'=cmd(""x""),1"'
 
 
-@pytest.mark.parametrize(
-    "text", ["x,z\n0,1.5\n2000,3\n", "Depth (m)\tX (km)\n1,5\t0\n3\t2\n", "Line 7\n# z x_km\n1.5 0\n3 2\n"]
-)
-def test_two_columns_follow_their_headers_order_and_units(text):
-    assert parse_columns(text, first="x").tolist() == [[0, 1.5], [2000, 3]]
-
-
-@pytest.mark.parametrize("first_row", ["n/a;1,5", "#N/A;1,5", "about 0,0;1,5", "1.000,5;1,5"])
-def test_a_damaged_first_row_is_not_taken_for_a_title(first_row):
-    with pytest.raises(fwi_cli.InputError, match="line 2"):
-        parse_columns(f"x;z\n{first_row}\n1;2,5\n3;4\n")
-
-
-@pytest.mark.parametrize("row", ['"1,500.5","1,600.5"', "1 500,5;1 600,5", "1.500,5;1.600,5"])
+@pytest.mark.parametrize("row", ['"1,500.5","1,600.5"', "1 500,5;1 600,5", "1.500,5;1.600,5", "1'500.5\t1'600.5"])
 def test_thousands_marks_are_not_taken_for_separators(row):
-    with pytest.raises(fwi_cli.InputError):
-        parse_columns(f"{row}\n{row}\n")
+    assert cells.plain_rows(cells.lines_of(f"{row}\n{row}\n"))[2].tolist() == [[1500.5, 1600.5]] * 2

@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 
-import filelock
 import h5py
 import numpy as np
 import pytest
@@ -135,12 +134,3 @@ def test_a_cut_off_result_is_reported_and_left_alone(small, unbroken):
     (small.parent / RESULT).write_bytes(unbroken.read_bytes()[:5000])
     assert "damaged or cut off" in fwi("invert", small, cwd=small.parent, status=2).stderr
     assert (small.parent / RESULT).stat().st_size == 5000
-
-
-def test_a_file_system_without_locks_works(small, monkeypatch):
-    def no_locks(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
-
-    monkeypatch.setattr(filelock.FileLock, "acquire", no_locks)
-    with pytest.warns(fwi_cli.ExperimentWarning, match="no file locks"):
-        assert fwi_cli.invert(fwi_cli.load(small), small.parent / "out").summary["iterations"] == 10

@@ -14,7 +14,7 @@ import segyio
 from helpers import ELASTIC, IN_TIME, fwi, read, sets
 from hypothesis import given
 from hypothesis import strategies as st
-from seismic_files import CODES, seg2, segy, su
+from seismic_files import CODES, patched, seg2, segy, su
 
 import fwi_cli
 from fwi_cli.commands.convert import Options, convert
@@ -94,10 +94,6 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(tmp_path_factory, w
         assert np.isfinite(whole(path)).all()
 
 
-def patched(content, place, replacement):
-    return content[:place] + replacement + content[place + len(replacement) :]
-
-
 @pytest.mark.parametrize(
     ("content", "words"),
     [
@@ -106,7 +102,7 @@ def patched(content, place, replacement):
         (segy(TRACES)[:-100], "cut off.* 5 trace.s. of 300 float32 samples, and 1,340 bytes more"),
         (su(TRACES)[:-100], "cut off.* 5 trace"),
         (segy(TRACES)[:3600], "headers, but no traces"),
-        (segy([TRACES[0], TRACES[1, :200], TRACES[2]]), "mixed lengths, 200 to 300"),
+        (segy([TRACES[0], TRACES[1, :200], TRACES[2]])[:-8], "cut off"),
         (segy(TRACES, kind="i2", claims="f4"), "another format"),
         (gzip.compress(segy(TRACES))[:-50], "gzipped, and damaged or cut off"),
         (seg2(TRACES)[:-100], "cut off.* trace 6 claims 300"),
@@ -140,7 +136,8 @@ def test_scalars_feet_elevations_and_delays_are_applied(small):
     np.testing.assert_allclose(observed.geometry.sources, [[100 - 0.3048 * 295, 3.048], [100 - 0.3048 * 295, 9.144]])
     np.testing.assert_allclose(observed.geometry.receivers[4], [100 - 0.3048 * 290, 1.524])
     assert observed.times[0] == pytest.approx(-0.004)
-    np.testing.assert_array_equal([observed.values[0, :300], observed.values[3, 3:]], TRACES[[0, 3]])
+    np.testing.assert_array_equal(observed.values[0, :300], [0, 0, *TRACES[0, 2:]])  # two come before the shot
+    np.testing.assert_array_equal(observed.values[3, 3:], TRACES[3])
 
 
 def test_shuffled_traces_give_the_same_gathers(small):
@@ -182,7 +179,7 @@ def test_what_seg2_leaves_open_is_shown_and_can_be_overruled(small):
     assert "some recorders mean -0.01 s" in notes
     observed = loaded(small, content, "data.delay=-0.01", "data.position_unit=5").observed
     assert (observed.times[0], observed.geometry.receivers[-1, 1]) == (-0.01, 35)
-    np.testing.assert_array_equal(observed.values[:2], TRACES[:2] * [[1], [0.5]])
+    np.testing.assert_array_equal(observed.values[:2, 5:], TRACES[:2, 5:] * [[2], [1]])
 
 
 @pytest.mark.parametrize("ending", ["sgy", "su"])
@@ -212,8 +209,9 @@ def test_our_files_are_read_back_by_segyio_by_obspy_and_by_us(small, ending):
 
 def test_without_the_extra_the_message_gives_the_install_command(small, monkeypatch):
     monkeypatch.setitem(sys.modules, "segyio", None)
+    (small.parent / "a").write_bytes(segy(TRACES, **LINE))
     with pytest.raises(fwi_cli.InputError, match=r'pip install ".\[field\]"'):
-        loaded(small, segy(TRACES, **LINE))
+        convert(small.parent / "a", small.parent / "a.su", Options(), overwrite=False)
 
 
 def test_records_that_stay_on_disk_give_the_same_inversion(small, monkeypatch):
@@ -245,5 +243,5 @@ def test_our_own_records_keep_their_depths_under_a_ground_with_a_datum(small):
 
 def test_converting_says_when_it_drops_gains(tmp_path):
     (tmp_path / "a").write_bytes(seg2(TRACES, DESCALING_FACTOR=[2, 1, 2, 2, 2, 2]))
-    with pytest.warns(fwi_cli.ExperimentWarning, match="different gains"):
-        convert(tmp_path / "a", tmp_path / "a.sgy", Options(), overwrite=False)
+    with pytest.warns(fwi_cli.ExperimentWarning, match="gives its traces gains"):
+        convert(tmp_path / "a", tmp_path / "a.npy", Options(), overwrite=False)

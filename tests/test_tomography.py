@@ -102,7 +102,10 @@ def test_the_real_line_is_fitted_from_its_picks_and_then_from_its_waveforms(line
 
 def test_the_picker_agrees_with_the_real_lines_own_picks(line):
     experiment = fwi_cli.load(line, ["processing.point_to_line=false"])
-    errors = np.abs(first_arrivals(experiment.observed) - experiment.made.found.picks.at(experiment.geometry))
+    errors = np.abs(
+        first_arrivals(experiment.observed)
+        - experiment.made.found.picks.at(experiment.geometry, experiment.grid.ground_at)
+    )
     print(f"Picker: {np.isfinite(errors).sum()} picks, median {1000 * np.nanmedian(errors):.1f} ms")
     assert np.isfinite(errors).sum() > 150
     assert np.nanmedian(errors) < 0.004

@@ -19,7 +19,7 @@ def convert(
     parameter: Annotated[str | None, option("NAME", "What a model is: vp (the default), vs, rho or q.")] = None,
     key: Annotated[str | None, option("NAME", "Which of a file's arrays, such as initial/vp.")] = None,
     units: Annotated[str | None, option("UNITS", "A model's, such as km/s. It is written in SI units.")] = None,
-    axes: Annotated[str | None, option("ORDER", "A model file's, slowest first: zx, xz, zyx or xyz.")] = None,
+    axes: Annotated[str | None, option("ORDER", "A model file's, slowest first: zx, xz, zyx, yxz, ....")] = None,
     shape: Annotated[str | None, option("NZ,NX", "A raw model's.")] = None,
     dtype: Annotated[str | None, option("TYPE", "A raw model's: float32 (the default), float64, ...")] = None,
     byte_order: Annotated[str | None, option("ORDER", "A raw model's: little (the default) or big.")] = None,
@@ -30,7 +30,7 @@ def convert(
     """Convert traces or a model to the format of OUT's ending."""
     from fwi_cli.commands import convert
     from fwi_cli.config import data, earth
-    from fwi_cli.io.model_files import Layout
+    from fwi_cli.io.model_formats import Layout
 
     choices = {"sample-format": (sample_format, data.SampleFormat), "axes": (axes, earth.Axes)}
     choices |= {"dtype": (dtype, earth.RawType), "byte-order": (byte_order, earth.ByteOrder)}

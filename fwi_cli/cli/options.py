@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from fwi_cli.experiment.experiment import Experiment
     from fwi_cli.planning.plan import Plan
 
+_PURPOSES: dict[str, Any] = {"model": "models", "logs": "models", "check": "inversion", "invert": "inversion"}
+
 
 class Run(NamedTuple):
     experiment: "Experiment"
@@ -44,7 +46,7 @@ def option(metavar: str, text: str) -> Any:
 
 @contextmanager
 def _start_run(
-    remake_start: bool,
+    command: str,
     restart: bool,
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment's TOML file.")],
     out: Annotated[
@@ -65,7 +67,9 @@ def _start_run(
 
     folder = out or default_folder(config)
     with closing(_workers(workers, scheduler)) as team, closing(watcher_for(quiet)) as watcher, concerning(config):
-        request = Request(team, None if remake_start else folder / "model.h5", watcher.say)
+        # These make a start from the data again, with its figures. Others take the one that the folder holds.
+        kept = None if restart or command == "model" else folder / "model.h5"
+        request = Request(team, kept, _PURPOSES.get(command, "data"), watcher.say)
         experiment, plan = plan_for(load_experiment(config, settings or (), request), team, None if restart else folder)
         yield Run(experiment, plan, Output.of(experiment, folder, watcher))
 
@@ -77,10 +81,8 @@ def on_experiment(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_options(**options: Any) -> None:
-        # These make a start from the data again, with its figures. Others take the one that the folder holds.
-        restart = options.get("restart", False)
         with _start_run(
-            restart or command.__name__ == "model", restart, **{name: options.pop(name) for name in shared}
+            command.__name__, options.get("restart", False), **{name: options.pop(name) for name in shared}
         ) as run:
             command(run, **options)
 

@@ -44,7 +44,8 @@ def describe(experiment: Experiment, plan: Plan) -> str:
         low, high = experiment.wavelet.band(0.1)
         lines.insert(
             3,
-            f"Records: {sampling.duration:g} s, every {sampling.interval:g} s; band {low:.2g} to {high:.3g} Hz",
+            f"Records: {sampling.start + sampling.duration:.10g} s, every {sampling.interval:g} s; band {low:.2g} to "
+            f"{high:.3g} Hz",
         )
     lines += [*experiment.notes, *experiment.made.notes]
     if left_out := np.count_nonzero(~experiment.processing.used):
@@ -67,6 +68,7 @@ def describe(experiment: Experiment, plan: Plan) -> str:
 
 
 def check(experiment: Experiment, plan: Plan, output: Output, gradient: bool) -> None:
+    experiment.require_wavelet()
     cost.require_memory(experiment, plan, inverting=bool(experiment.inverted))
     output.say(describe(experiment, plan))
     output.say(stored.describe_folder(output.folder, stamp("inversion", experiment, plan.stages)))

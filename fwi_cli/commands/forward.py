@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from fwi_cli.commands.output import Output
 from fwi_cli.experiment.experiment import Experiment
+from fwi_cli.experiment.positions import datum_of
 from fwi_cli.io.hdf5 import Stamp
 from fwi_cli.io.records import read_records, write_records
 from fwi_cli.physics.source_density import source_strengths
@@ -41,7 +42,10 @@ def forward(experiment: Experiment, plan: Plan, output: Output, animation: bool 
     path = output.place_for("data.h5", own)
     output.say(f"Modelling {experiment.geometry.shots} shots in the {'true' if experiment.true else 'initial'} model")
     data = experiment.made.modelled or synthetic.model_data(experiment, plan)
-    write_records(path, "data", own, data)
+    ground, geometry = experiment.grid.ground_at, data.geometry
+    stations = {"source": geometry.sources[geometry.shot_of_trace], "receiver": geometry.receivers}
+    buried = {f"{name}_depth": (at[:, 0] - ground(at[:, -1])).clip(0) for name, at in stations.items()}
+    write_records(path, "data", own, data, buried, datum_of(experiment.config))
     grid, true, shot = experiment.grid, experiment.modelled_in, experiment.geometry.single_shot(experiment.shown_shot)
     if isinstance(data, Traces):
         shots = dict.fromkeys([experiment.shown_shot, 0, data.geometry.shots - 1])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from fwi_cli.compute.workers import single_threaded_blas
 from fwi_cli.errors import InputError
 from fwi_cli.experiment.experiment import Experiment
-from fwi_cli.experiment.observations import data_sources
+from fwi_cli.experiment.traces import data_sources
 from fwi_cli.inversion.loop import Row
 from fwi_cli.io import folder as folders
 from fwi_cli.io import hdf5

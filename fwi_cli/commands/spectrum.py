@@ -11,6 +11,7 @@ from fwi_cli.config.schema import MOST_PANELS
 from fwi_cli.earth.grid import slow_velocity
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.experiment.experiment import Experiment
+from fwi_cli.experiment.positions import datum_of
 from fwi_cli.io.records import write_records
 from fwi_cli.planning import cost, synthetic
 from fwi_cli.planning.fingerprints import stamp
@@ -59,7 +60,7 @@ def spectrum(
         else:
             spectra = data if experiment.observed else synthetic.true_spectra(experiment, plan, panels, data)
         own = stamp("spectra", experiment, plan.stages, spectra.frequencies)
-        write_records(output.place_for("spectra.h5", own), "spectra", own, spectra)
+        write_records(output.place_for("spectra.h5", own), "spectra", own, spectra, datum=datum_of(experiment.config))
         output.save("spectra", frequency_figures.amplitudes(spectra, traces))
         for axis, part in by_component(spectra).items():
             output.save(f"frequency_panels_{axis}".rstrip("_"), frequency_figures.panels(part, panels))

@@ -34,7 +34,7 @@ def mismatch(folder: Path, stored: hdf5.Stamp, own: hdf5.Stamp) -> str | None:
     keys = differing_keys(tomli.loads(stored.config), tomli.loads(own.config))
     keys = [key for key in keys if not key.startswith(("title", "report", "numerics.memory"))]
     return f"{folder / RESULT} is the result of a different experiment: " + (
-        f"{', '.join(keys[:6])} changed" if keys else "an input file changed"
+        f"{', '.join(keys[:6])} changed" if keys else "an input file changed, or is read differently by this version"
     )
 
 

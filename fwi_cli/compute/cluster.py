@@ -26,6 +26,7 @@ from fwi_cli.compute.workers import SUM_GROUP, Item, Resident, Result, Workers, 
 from fwi_cli.errors import InputError, RunError
 
 CONNECT_SECONDS, NO_WORKER_SECONDS, POLL_SECONDS = 10, 60, 2
+PAUSED_SECONDS = 20
 DEALT_TASKS = 3  # for each thread: up to this many are dealt out in turn
 PREFIX = "fwi-cli "
 RESUME = "Finished iterations are kept: run the command again to go on."
@@ -261,12 +262,31 @@ class Cluster(Workers):
         keys = [(f"task-{name}", index) for index in range(len(items))]
         return self._client.map(_task, [[item] for item in items], key=keys, pickled=shared, **options)
 
+    def _stalled(self) -> list[str]:
+        """The paused workers that do nothing, and that have tasks or leave nobody to take any."""
+        workers = self._client.run_on_scheduler(
+            lambda dask_scheduler: [
+                (address, each.status.name == "paused", bool(each.processing), bool(each.executing))
+                for address, each in dask_scheduler.workers.items()
+            ]
+        )
+        nobody = all(paused and not busy for _, paused, _, busy in workers)
+        return [address for address, paused, waiting, busy in workers if paused and not busy and (waiting or nobody)]
+
     def _result(self, future: Any) -> Any:
+        moving = time.monotonic()
         while True:
             try:
                 result = future.result(POLL_SECONDS)
             except TimeoutError:
                 self._wait_for_a_worker()
+                if not (paused := self._stalled()):
+                    moving = time.monotonic()
+                elif time.monotonic() - moving > PAUSED_SECONDS:
+                    raise RunError(
+                        f"the worker at {paused[0]} is paused for lack of memory, and holds up the run\n"
+                        f"  Start it with a larger --memory-limit, or with fewer threads. {RESUME}"
+                    ) from None
             else:
                 future.release()  # a timeout's traceback would keep it on its worker until the next collection
                 return result

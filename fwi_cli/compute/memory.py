@@ -5,19 +5,14 @@ from pathlib import Path
 
 import psutil
 
+from fwi_cli.compute.limits import memory_limit
+
 FREE_SHARE = 0.8
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def default_budget() -> int:
-    """Most of the free memory (bytes), within a container's limit."""
-    free = psutil.virtual_memory().available
-    for name in _CONTAINER_LIMITS:
-        try:
-            free = min(free, int(Path(name).read_text()))
-        except (OSError, ValueError):  # no such file, or "max"
-            continue
-    return int(FREE_SHARE * free)
+    """Most of the free memory (bytes), within what the system allows."""
+    return int(FREE_SHARE * min(psutil.virtual_memory().available, memory_limit()))
 
 
 def peak_memory() -> int:

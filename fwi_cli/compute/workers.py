@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,6 +11,7 @@ from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from fwi_cli.compute.limits import available_cores
 from fwi_cli.errors import InputError
 
 MOST_WORKERS = 4096
@@ -19,13 +19,6 @@ SUM_GROUP = 32  # parts are summed in groups of this many, so that on a cluster 
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-def available_cores() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Resident:

@@ -2,17 +2,38 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from fwi_cli.config.base import NonNegative, Number, Positive, Table
 
 SampleFormat = Literal["ibm", "float32", "float64", "int8", "int16", "int24", "int32", "int64"]
 Numbers = Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1)]
+OrNone = AfterValidator(lambda values: values or None)  # an empty list says nothing
+Word = Literal[
+    "sx", "sy", "gx", "gy", "cdpx", "cdpy", "gelev", "selev", "sdepth", "gdel", "sdel", "swdep", "gwdep", "rdepth",
+    "offset", "-sx", "-sy", "-gx", "-gy", "-cdpx", "-cdpy", "-gelev", "-selev", "-sdepth", "-gdel", "-sdel", "-swdep",
+    "-gwdep", "-rdepth", "-offset",
+]  # fmt: skip
+
+
+class HeaderWords(Table):
+    source_x: Word | None = None
+    source_y: Word | None = None
+    source_z: Word | None = None
+    source_elevation: Word | None = None
+    source_depth: Word | None = None
+    receiver_x: Word | None = None
+    receiver_y: Word | None = None
+    receiver_z: Word | None = None
+    receiver_elevation: Word | None = None
+    receiver_depth: Word | None = None
 
 
 class DataTable(Table):
     files: Annotated[list[str], Field(min_length=1)]
     geometry: str | None = None
+    headers: HeaderWords | None = None
+    polarity: Literal[1, -1] | None = None
     sample_format: SampleFormat | None = None
     interval: Positive | None = None
     delay: Number | None = None
@@ -52,10 +73,10 @@ class Mute(Table):
 
 class ProcessingTable(Table):
     bandpass: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
-    notch: Annotated[list[Positive], Field(min_length=1, max_length=20)] | None = None
+    notch: Annotated[list[Positive], Field(max_length=20), OrNone] | None = None
     offsets: Annotated[list[NonNegative], Field(min_length=2, max_length=2)] | None = None
     exclude: list[Exclusion] | None = None
-    hold_out: Numbers | None = None
+    hold_out: Annotated[list[Annotated[int, Field(ge=0)]], OrNone] | None = None
     mute: Mute | None = None
     normalise: bool = False
     point_to_line: bool = False

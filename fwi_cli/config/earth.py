@@ -8,7 +8,8 @@ from fwi_cli.config.base import NonNegative, Number, Positive, Table, forms
 from fwi_cli.config.shapes import Curve, Depths, Parts, Top
 from fwi_cli.config.starts import FromData, Search, Tomography, VelocityAnalysis
 
-Axes = Literal["zx", "xz", "zyx", "xyz"]
+Axes = Literal["zx", "xz", "zyx", "zxy", "yzx", "yxz", "xzy", "xyz"]
+Shape = Annotated[list[Annotated[int, Field(ge=2, le=10**15)]], Field(min_length=2, max_length=3)]
 RawType = Literal["float32", "float64", "int16", "uint16", "int32"]
 ByteOrder = Literal["little", "big"]
 
@@ -42,13 +43,27 @@ class Origin(Table):
 
 class GridTable(Table):
     spacing: Positive
-    shape: Annotated[list[Annotated[int, Field(ge=2, le=10**15)]], Field(min_length=2, max_length=3)] | None = None
+    shape: Shape | None = None
     origin: Origin = Origin()
     surface: Surface | None = None
 
 
+class FileSpacing(Table):
+    x: Positive
+    y: Positive | None = None
+    z: Positive
+
+
+if TYPE_CHECKING:
+    Spacing = float | FileSpacing
+else:
+    Spacing = forms("a number, or { x, z }", number=Positive, table=FileSpacing)
+
+
 class FromFile(Parts):
     file: str
+    spacing: Spacing | None = None
+    shape: Shape | None = None
     units: Literal["m/s", "km/s", "ft/s", "kg/m3", "g/cm3"] | None = None
     key: str | None = None
     axes: Axes | None = None

@@ -25,8 +25,10 @@ class Bounds(Table):
 
 
 class Lengths(Table):
-    x: NonNegative
-    z: NonNegative
+    """One that is left out has its default."""
+
+    x: NonNegative | None = None
+    z: NonNegative | None = None
 
 
 class Taper(Table):

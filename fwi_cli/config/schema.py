@@ -34,6 +34,10 @@ class PhysicsTable(Table):
     top: Literal["absorbing", "free"] = "absorbing"
     reference_frequency: Positive | None = None
 
+    @property
+    def has_surface_waves(self) -> bool:
+        return self.equation == "elastic" and self.top == "free"
+
 
 class NumericsTable(Table):
     precision: Literal["single", "double"] = "single"

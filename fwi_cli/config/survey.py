@@ -138,4 +138,4 @@ class SurveyTable(Table):
     frequencies: Frequencies | None = None
     noise: Noise | None = None
     source_type: Literal["force_x", "force_y", "force_z", "explosion"] | None = None
-    components: Annotated[list[Literal["x", "y", "z"]], Field(min_length=1)] | None = None
+    components: Annotated[list[Literal["x", "y", "z", "p"]], Field(min_length=1)] | None = None

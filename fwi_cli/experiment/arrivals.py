@@ -1,52 +1,78 @@
 """First arrivals, from a file or the picker."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fwi_cli.config.schema import Config
 from fwi_cli.earth.grid import Grid
-from fwi_cli.errors import InputError, concerning
+from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.experiment import stations
-from fwi_cli.experiment.positions import datum_of, positions_of
+from fwi_cli.experiment.positions import SharedLine, positions_of
+from fwi_cli.experiment.traces import VERTICAL
 from fwi_cli.io.picks import read_picks
+from fwi_cli.io.seismic.file import STATIONS
 from fwi_cli.io.sources import Source
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.survey.picking import Picks, first_arrivals
+from fwi_cli.survey.picking import Picks, first_arrivals, lone_depths
 from fwi_cli.survey.records import Records, Traces
 
 APPARENT = (30.0, 15_000.0)  # m/s: the median offset over time is taken for a mistake outside this
 ALOFT = 2.0  # cells: a station this little above the ground is put on it
 
 
-def picks_from(path: Source, config: Config, grid: Grid) -> Picks:
-    columns = read_picks(path)
-    with concerning(path):
+def picks_from(
+    source: Source, grid: Grid, line: SharedLine, datum: float, survey: Geometry | None, notes: list[str]
+) -> Picks:
+    """Where the file gives no depths, they are those of the `survey`'s stations at the same places."""
+    columns = read_picks(source)
+    with concerning(source):
+        rows = len(columns["time"])
         columns = {name: values[columns["time"] > 0] for name, values in columns.items()}
         if not len(columns["time"]):
             raise InputError("it holds no time above zero")
         if name := next((name for name, values in columns.items() if np.isnan(values).any()), None):
             raise InputError(f"a pick has no {name}")
-        places = positions_of(columns, grid, datum_of(config), (None, None), [])
-        for name, positions in zip(("sources", "receivers"), places, strict=True):
+        own: list[str] = []
+        places = positions_of(columns, grid, line, datum, (None, None), own)
+        for station, positions in zip(STATIONS, places, strict=True):
+            if survey and not any(f"{station}_{name}" in columns for name in VERTICAL):
+                _take_depths(positions, getattr(survey, f"{station}s"), survey, station)
+                own = [note for note in own if not note.lower().startswith(station)]
+                own.append(f"{station.capitalize()}s are at the depths of the survey's")
             ground = grid.ground_at(positions[:, -1])
             positions[:, 0] = np.where(
                 ground - positions[:, 0] < ALOFT * grid.spacing, np.maximum(positions[:, 0], ground), positions[:, 0]
             )
-            stations.require_inside(grid, positions, name)
+            stations.require_inside(grid, positions, f"{station}s")
+        notes += [f"{source}: {len(places[0]):,} picks in {rows:,} rows", *(f"  {note}" for note in own)]
         sources, shots = np.unique(places[0][:, ::-1], axis=0, return_inverse=True)
         order = np.lexsort([*places[1].T, shots.ravel()])
-        picks = Picks(
-            Geometry(sources[:, ::-1].copy(), places[1][order], shots.ravel()[order]),
-            columns["time"][order],
-            columns["error"][order] if "error" in columns else None,
-        )
-        if not APPARENT[0] < (speed := np.median(picks.geometry.offsets / picks.times)) < APPARENT[1]:
-            raise InputError(
-                f"its times give a speed of about {speed:.3g} m/s\n"
-                "  They must be in seconds, or be headed time_ms (t/ms in .sgt)."
-            )
-        if picks.errors is not None and not (picks.errors > 0).all():
-            raise InputError("its errors must be above zero")
+        geometry = Geometry(sources[:, ::-1].copy(), places[1][order], shots.ravel()[order])
+        picks = Picks(geometry, columns["time"][order], columns["error"][order] if "error" in columns else None)
+        _check(picks, source)
     return picks
+
+
+def _take_depths(positions: NDArray[np.float64], known: NDArray[np.float64], survey: Geometry, station: str) -> None:
+    depths, several = lone_depths(positions, known, survey)
+    if several.any():
+        raise InputError(
+            f"it gives no depths, and the survey has {station}s at several under x = "
+            f"{positions[several.argmax(), -1]:.10g} m\n"
+            f"  Add the column {station}_z."
+        )
+    positions[:, 0] = np.where(np.isnan(depths), positions[:, 0], depths)
+
+
+def _check(picks: Picks, source: Source) -> None:
+    if not APPARENT[0] < (speed := np.median(picks.geometry.offsets / picks.times)) < APPARENT[1]:
+        raise InputError(
+            f"its times give a speed of about {speed:.3g} m/s\n"
+            "  They must be in seconds, or be headed time_ms (t/ms in .sgt)."
+        )
+    if picks.errors is not None and not (picks.errors > 0).all():
+        raise InputError("its errors must be above zero")
+    if picks.errors is not None and not 1e-4 < (share := np.median(picks.errors) / np.median(picks.times)) < 0.5:
+        warn(f"{source}: its errors are about {share:.2g} times its times; check their unit")
 
 
 def picked(observed: Records | None) -> Picks:

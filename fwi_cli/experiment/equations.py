@@ -48,8 +48,16 @@ def check_parameters(config: Config, grid: Grid) -> None:
         raise InputError("survey.noise: it is for synthetic data, and there is [data]\n  Remove it.")
     if physics.reference_frequency and "q" not in true | initial:
         raise InputError("physics.reference_frequency: it sets the dispersion that comes with q, and there is no q")
-    for key, axes in (("source_type", config.survey.source_type), ("components", config.survey.components)):
-        if axes and not elastic and axes != ["z"]:
+    named = config.survey.components or []
+    if len(set(named)) < len(named):
+        raise InputError(f"survey.components = {named}: it holds one twice")
+    if "p" in named and (elastic or len(named) > 1):
+        raise InputError(
+            'survey.components: hydrophones, "p", are modelled alone, and with acoustic waves\n'
+            "  Choose them or the geophones."
+        )
+    for key, axes in (("source_type", config.survey.source_type), ("components", named)):
+        if axes and not elastic and axes not in (["z"], ["p"]):
             raise InputError(
                 f'survey.{key}: it is for elastic waves\n  Remove it, or set physics.equation = "elastic".'
             )

@@ -19,7 +19,7 @@ from fwi_cli.experiment.processing import Processing, build_processing, check_fi
 from fwi_cli.experiment.wells import Well, read_well
 from fwi_cli.io.sources import Files
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.survey.records import Records
+from fwi_cli.survey.records import Records, Traces
 from fwi_cli.survey.wavelets import Wavelet
 
 
@@ -48,7 +48,7 @@ class Experiment:
     observed: Records | None  # from [data]
     budget: Budget
     processing: Processing
-    notes: list[str]  # what was read from [data], and assumed
+    notes: list[str]  # what was read and assumed
     shot_files: list[str]
     well: Well | None
     made: MadeStart
@@ -90,8 +90,18 @@ class Experiment:
         return _with_guessed_wavelet(replace(self, first_release=True))
 
     def require_data(self) -> None:
+        self.require_wavelet()
         if self.observed is None and not self.true:
             raise InputError("model.true: there is no true model to make the data in\n  Add [model.true], or [data].")
+
+    def require_wavelet(self) -> None:
+        if isinstance(self.observed, Traces) and not (
+            self.config.survey.wavelet or self.processing.table.estimate_source
+        ):
+            raise InputError(
+                "survey.wavelet: this key is required with time-domain data\n"
+                "  Give the wavelet that made them, or set processing.estimate_source = true."
+            )
 
     def require_start(self) -> None:
         if not self.inverted:
@@ -106,19 +116,21 @@ class Experiment:
         return self.config.survey.source_type or ("force_z" if self.config.physics.equation == "elastic" else None)
 
 
-def build_experiment(inputs: Inputs, vp: Field | None = None, made: MadeStart | None = None) -> Experiment:
-    """`vp` is a start that was `made` from the data."""
+def build_experiment(
+    inputs: Inputs, vp: Field | None = None, made: MadeStart | None = None, picked: Geometry | None = None
+) -> Experiment:
+    """`vp` is a start that was `made` from the data; `picked` are the stations of its picks."""
     config, files, grid, true, budget = inputs.config, inputs.files, inputs.grid, inputs.true, inputs.budget
     initial, found = true | ({} if vp is None else {"vp": vp}) | inputs.initial, inputs.observations
     equations.check_models(grid, true, initial, "vs" in inputs.initial)
     observed = found.records if found else None
-    geometry = stations.build_geometry(config, grid, budget, observed)
+    geometry = stations.build_geometry(config, grid, budget, observed, picked)
     if config.physics.top == "free" and config.physics.equation == "acoustic":
         stations.warn_of_silent_stations(geometry, grid)
     speed = slowest(initial) if observed else slowest(true, initial)  # synthetic data are made in the true model
     wavelet = recording.build_wavelet(config, files, speed / grid.spacing, observed)
     sampling = recording.build_sampling(config, wavelet, observed, crossing_time(grid, geometry, initial))
-    processing = build_processing(config, files, grid, geometry, observed)
+    processing = build_processing(inputs, geometry)
     check_filters(processing, wavelet, sampling.interval if sampling else None)
     with concerning("report.well"):
         well = read_well(config.report.well, files, grid) if config.report.well else None
@@ -128,7 +140,7 @@ def build_experiment(inputs: Inputs, vp: Field | None = None, made: MadeStart | 
         observed=corrected(processing.table, grid, observed, wavelet, budget),
         budget=budget,
         processing=processing,
-        notes=found.notes if found else [],
+        notes=list(dict.fromkeys([*(found.notes if found else ()), *inputs.notes])),
         shot_files=found.files if found else [],
         well=well,
         made=made or MadeStart(),

@@ -1,6 +1,5 @@
 """The ground of an experiment file."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +11,9 @@ from fwi_cli.config.schema import Config
 from fwi_cli.earth.grid import ON_NODE, Field, Grid
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.experiment import shapes
-from fwi_cli.io.picks import parse_sgt
-from fwi_cli.io.sources import Files, Source
-from fwi_cli.io.text import parse_columns, read_text
+from fwi_cli.experiment.ground_file import ground_from
+from fwi_cli.experiment.positions import SharedLine
+from fwi_cli.io.sources import Files
 
 WORST_GAP = 0.5  # cells, between the ground and a mesh's top line
 
@@ -24,7 +23,9 @@ def is_curved(config: Config) -> bool:
     return bool(config.grid.surface) and config.physics.top == "free" and config.numerics.topography != "staircase"
 
 
-def build_ground(config: Config, files: Files, grid: Grid, vp: Field | None) -> tuple[Grid, Grid]:
+def build_ground(
+    config: Config, files: Files, grid: Grid, vp: Field | None, line: SharedLine, notes: list[str]
+) -> tuple[Grid, Grid]:
     """The grid with its ground; and with the ground before smoothing, above which files hold air. `vp` is a file's."""
     surface = config.grid.surface
     if config.numerics.topography and not (surface and config.physics.top == "free"):
@@ -36,7 +37,9 @@ def build_ground(config: Config, files: Files, grid: Grid, vp: Field | None) -> 
             raise InputError(
                 "it is for 2D grids, and as a free surface for acoustic waves alone\n  Remove it: the top is then flat."
             )
-        rough = smooth = _checked(grid, _depths(surface, files, grid, vp))
+        if surface.file is not None:
+            surface = ground_from(files[surface.file], surface, line, grid.spacing, notes)
+        rough = smooth = _checked(grid, _depths(surface, grid, vp))
         if surface.smooth:
             shapes.require_sensible_length(grid, "smooth", surface.smooth)
             smooth = _checked(
@@ -47,12 +50,9 @@ def build_ground(config: Config, files: Files, grid: Grid, vp: Field | None) -> 
     return smooth, rough
 
 
-def _depths(surface: Surface, files: Files, grid: Grid, vp: Field | None) -> NDArray[np.float64]:
+def _depths(surface: Surface, grid: Grid, vp: Field | None) -> NDArray[np.float64]:
     values = surface.elevation if surface.z is None else surface.z
-    if surface.file is not None:
-        x, values, meaning = _read(files[surface.file], surface)
-        surface = surface.model_copy(update={"x": x, "values": meaning})
-    elif surface.air:
+    if surface.air:
         if vp is None:
             raise InputError("air finds the ground in a file of vp, and there is none\n  Give z or file instead.")
         if not (found := (vp > surface.air).any(axis=0)).all():
@@ -69,30 +69,6 @@ def _depths(surface: Surface, files: Files, grid: Grid, vp: Field | None) -> NDA
             f"{nodes[-1]:.10g} m\n  Extend it over the whole grid; or add extend = true, which continues it level."
         )
     return shapes.depths_of(surface, values, grid)
-
-
-def _read(path: Source, surface: Surface) -> tuple[list[float], list[float], str | None]:
-    """x, the values, and what those are. An .sgt file gives the elevations of its stations."""
-    meaning = surface.values
-    with concerning(path):
-        text = read_text(path, numbers=True)
-        if picks := parse_sgt(text):
-            table, meaning = picks[0][np.unique(picks[0][:, 0], return_index=True)[1]], meaning or "elevation"
-        else:
-            table = parse_columns(text, first="x|distance|position|offset")
-    if surface.datum is not None and not meaning:
-        raise InputError('datum goes with elevations\n  If the file holds those, add values = "elevation".')
-    if table.shape[1] != 2:
-        raise InputError(f"{path} has {table.shape[1]} column(s)\n  It must have two: x, and depth or elevation.")
-    if not meaning and (word := re.search(r"elev\w*|altitude|height", text, re.IGNORECASE)):
-        raise InputError(
-            f'{path} speaks of {word[0]}\n  Add values = "elevation", or "depth" if that is what it holds.'
-        )
-    x = table[:, 0]
-    if (backwards := np.diff(x) <= 0).any():
-        at = backwards.argmax()
-        raise InputError(f"{path}: x must rise, but {x[at + 1]:.10g} follows {x[at]:.10g}")
-    return x.tolist(), table[:, 1].tolist(), meaning
 
 
 def _checked(grid: Grid, depths: NDArray[np.float64]) -> Grid:

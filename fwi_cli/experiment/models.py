@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,66 +19,63 @@ from fwi_cli.errors import InputError, concerning
 from fwi_cli.experiment import shapes
 from fwi_cli.experiment.budget import Budget
 from fwi_cli.experiment.ground import build_ground
-from fwi_cli.io.model_files import Admit, Layout, read_model
+from fwi_cli.experiment.model_files import read_field
+from fwi_cli.experiment.positions import SharedLine
 from fwi_cli.io.sources import Files, as_field
 
-TO_SI: dict[str, dict[str, float]] = {
-    "vp": {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048},
-    "vs": {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048},
-    "rho": {"kg/m3": 1.0, "g/cm3": 1000.0},
-    "q": {},
-}
 # All else is taken for a mistake.
 PLAUSIBLE = {"vp": (20.0, 30_000.0), "vs": (10.0, 20_000.0), "rho": (25.0, 30_000.0), "q": (1.0, 1e9)}
 THOUSANDS = {"vp": "km/s", "vs": "km/s", "rho": "g/cm3"}
-BYTES_A_NODE = 150  # less than any solver needs, so that no grid is built which nothing could run on
+# Less than any run needs, so that no grid is built which nothing could run on.
+BYTES_A_NODE, FACTOR_BYTES_A_NODE, INVERSION_BYTES_A_NODE = 150, 900, 300
+
+Purpose = Literal["models", "data", "inversion"]  # the most that is to be made of an experiment
 
 
-def build_models(config: Config, files: Files, budget: Budget) -> tuple[Grid, Model, Model]:
+def _bytes_a_node(config: Config, ndim: int, purpose: Purpose) -> int:
+    physics = config.physics
+    factorises = purpose != "models" and (physics.equation, physics.domain, ndim) == ("acoustic", "frequency", 2)
+    inverts = purpose == "inversion" and bool(config.model.initial.given())
+    return max(BYTES_A_NODE, factorises * FACTOR_BYTES_A_NODE, inverts * INVERSION_BYTES_A_NODE)
+
+
+def build_models(
+    config: Config, files: Files, budget: Budget, line: SharedLine, purpose: Purpose, notes: list[str]
+) -> tuple[Grid, Model, Model]:
     """The grid, the true model and the initial one; either may be empty. A start from the data is left out."""
     specs = {(role, name): spec for role, parameters in config.model for name, spec in parameters.given().items()}
     if not any(name == "vp" for _, name in specs):
         raise InputError("model: there is no velocity\n  Give vp in [model.true] or [model.initial].")
     shape = tuple(config.grid.shape or ())
 
-    def admit(found: tuple[int, ...]) -> None:
-        if len(found) not in (2, 3) or min(found) < 2:
-            raise InputError(
-                f"the array has shape {list(found)}\n  It must be [z, x] or [z, y, x], with at least 2 nodes each way."
-            )
-        if shape and found != shape:
-            hint = (
-                'Arrays are [z, x]: transpose it, or set axes = "xz".'
-                if found[::-1] == shape
-                else "Correct grid.shape or the file."
-            )
-            raise InputError(f"the array has shape {list(found)}, and the grid {list(shape)}\n  {hint}")
-        budget.require(
-            math.prod(found) * BYTES_A_NODE, f"a grid of {' × '.join(map(str, found))} nodes", "Use a coarser one."
-        )
+    origin = config.grid.origin
+
+    def admit(found: tuple[int, ...], size: int = 0) -> None:
+        needed = math.prod(found) * (size or 24)
+        budget.require(needed, f"a grid of {' × '.join(map(str, found))} nodes", "Use a coarser one.")
 
     if shape:
         with concerning("grid.shape"):
-            admit(shape)
+            admit(shape, _bytes_a_node(config, len(shape), purpose))
     models: dict[str, Model] = {"true": {}, "initial": {}}
     for (role, name), spec in specs.items():
         if isinstance(spec, FromData) and (role, name) != ("initial", "vp"):
             raise InputError(f"model.{role}.{name}: {spec.kind} makes vp of [model.initial], and nothing else")
         if isinstance(spec, tables.FromFile):
             with concerning(f"model.{role}.{name}"):
-                models[role][name] = _read(name, spec, files, shape, admit)
-            shape = models[role][name].shape
+                place = config.grid.spacing, {axis: at or 0.0 for axis, at in origin}, shape
+                models[role][name] = read_field(name, spec, files[spec.file], *place, admit, notes)
+                admit(shape := models[role][name].shape, _bytes_a_node(config, len(shape), purpose))
     if not shape:
         raise InputError(
             "grid.shape: this key is required when no file gives it\n  Add shape = [nz, nx] or [nz, ny, nx]."
         )
-    origin = config.grid.origin
     if origin.y is not None and len(shape) == 2:
         raise InputError("grid.origin.y: the grid is 2D\n  Remove it.")
     grid = Grid(config.grid.spacing, shape, (origin.z, *[origin.y or 0.0] * (len(shape) - 2), origin.x))
     if max(map(abs, grid.origin)) > 1e9 * grid.spacing:
         raise InputError("grid.origin: it lies over 10⁹ cells from zero, where nodes cannot be told apart\n  Shift it.")
-    grid, rough = build_ground(config, files, grid, models["true"].get("vp", models["initial"].get("vp")))
+    grid, rough = build_ground(config, files, grid, models["true"].get("vp", models["initial"].get("vp")), line, notes)
 
     drawn: dict[str, dict[str, RandomField]] = {role: {} for role in models}
     for (role, name), spec in specs.items():
@@ -123,22 +120,10 @@ def callers_model(grid: Grid, base: Model, model: Mapping[str, Any], same_fluids
 
 
 def read_velocity(path: Path, grid: Grid) -> Field:
-    """From a file that is in m/s, and has the grid's shape."""
-
-    def admit(found: tuple[int, ...]) -> None:
-        if found != grid.shape:
-            raise InputError(f"{path} has shape {list(found)}, and the grid {list(grid.shape)}")
-
-    return with_parts(
-        "vp", _read("vp", tables.FromFile(file=str(path)), Files(Path()), grid.shape, admit), grid, None, {}
-    )
-
-
-def _read(name: str, spec: tables.FromFile, files: Files, shape: tuple[int, ...], admit: Admit) -> Field:
-    path, layout = files[spec.file], Layout(spec.key, spec.axes, shape, spec.dtype, spec.byte_order)
-    if spec.units and spec.units not in TO_SI[name]:
-        raise InputError(f'units = "{spec.units}": {name} takes {" or ".join(TO_SI[name]) or "none"}')
-    return TO_SI[name].get(spec.units or "", 1.0) * read_model(path, name, layout, admit)
+    """From a file that is in m/s, unless it says otherwise."""
+    place = grid.spacing, dict(zip(grid.axes, grid.origin, strict=True)), grid.shape
+    field = read_field("vp", tables.FromFile(file=str(path)), path, *place, lambda _: None, [])
+    return with_parts("vp", field, grid, None, {})
 
 
 def _build(spec: Any, grid: Grid, true: Field | None) -> Field:

@@ -1,30 +1,26 @@
 """The table [data]: from files of any format to observed records."""
 
-import glob
-import re
-from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fwi_cli.config.data import DataTable
 from fwi_cli.config.schema import Config
 from fwi_cli.earth.grid import Grid
-from fwi_cli.errors import InputError, concerning
+from fwi_cli.errors import InputError, concerning, warn
+from fwi_cli.experiment import components, header_doubts, stations
 from fwi_cli.experiment.budget import Budget
-from fwi_cli.experiment.positions import STATIONS, datum_of, positions_of
-from fwi_cli.io.picks import ALIASES, STATION_COLUMNS
-from fwi_cli.io.records import holds_spectra, read_records
-from fwi_cli.io.seismic import gathering
-from fwi_cli.io.seismic.file import SeismicFile
-from fwi_cli.io.sources import Files, Source
-from fwi_cli.io.tables import read_table
+from fwi_cli.experiment.positions import SharedLine, datum_of, positions_of
+from fwi_cli.experiment.traces import FieldTraces
+from fwi_cli.io.records import read_records
+from fwi_cli.io.seismic import gathering, time_axis
+from fwi_cli.io.seismic.file import STATIONS, Headers
+from fwi_cli.io.sources import Source
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Spectra, Traces
 from fwi_cli.survey.stored import mapped
-
-BYTES_A_TRACE = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,61 +28,11 @@ class Observations:
     records: Records
     notes: list[str] = field(default_factory=list)  # what was read and assumed
     files: list[str] = field(default_factory=list)  # each shot's
+    spans: NDArray[np.float64] | None = None  # [trace, (from, to)]: the times (s) recorded, if some traces are short
 
 
-def data_sources(data: DataTable | None, files: Files) -> list[Source]:
-    """In the order of the numbers in their names. A pattern that matches nothing stands for itself."""
-
-    def natural(name: str) -> list[str]:
-        return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
-
-    patterns = data.files if data else []
-    found = [
-        sorted([] if pattern in files.arrays else glob.glob(pattern, root_dir=files.folder), key=natural) or [pattern]
-        for pattern in patterns
-    ]
-    return [files[name] for names in found for name in names]
-
-
-def read_observed(config: Config, files: Files, grid: Grid, budget: Budget) -> Observations | None:
-    """The shots of all files, one file after another. Records that would crowd the memory stay on disk."""
-    data = config.data
-    if data is None:
-        return None
-    with concerning("data.files"):
-        paths = data_sources(data, files)
-        if twice := [
-            path
-            for path, count in Counter(each.resolve() for each in paths if isinstance(each, Path)).items()
-            if count > 1
-        ]:
-            raise InputError(f"{twice[0]} is named twice")
-        if holds_spectra(paths[0]):
-            return _spectra(data, paths, budget)
-        opened = [gathering.open_traces(path, data.sample_format) for path in paths]
-        traces = sum(file.traces for file in opened)
-        budget.require(BYTES_A_TRACE * traces, f"a survey of {traces:,} traces", "Raise numerics.memory.")
-        interval, notes = _interval(data, opened), _describe(opened)
-    headers, geometry = _ordered(config, files, grid, opened, notes)
-    if data.delay is not None:
-        headers["delay"][:] = data.delay
-    headers["gain"] /= np.abs(headers["gain"]).max() or 1.0
-    if dead := np.count_nonzero(headers["gain"] == 0):
-        notes.append(f"{dead} trace(s) are marked dead")
-    with concerning("data.files"):
-        times, stored = gathering.aligned(opened, headers, interval)
-        if len(times) < 2:
-            raise InputError("the traces have one sample each")
-        kept = np.count_nonzero(times - times[0] <= (config.survey.duration or np.inf) + 1e-6 * interval)
-        values = mapped(stored, lambda traces, _: traces[:, :kept], budget.for_records)
-    notes.append(
-        f"The first sample is at {times[0]:g} s" + ("; shots are read as they are needed" * (not values.nbytes))
-    )
-    names = [opened[int(index)].path.name for index in headers["file"][np.unique(geometry.shot_of_trace, True)[1]]]
-    return Observations(Traces(geometry, times[:kept], values), notes, names)
-
-
-def _spectra(data: DataTable, paths: list[Source], budget: Budget) -> Observations:
+def read_spectra(data: DataTable, sources: list[Source], named: list[str] | None, budget: Budget) -> Observations:
+    """`named` are survey.components."""
     if others := data.model_fields_set - {"files"}:
         raise InputError(f"they hold spectra, to which data.{min(others)} cannot be applied\n  Remove it.")
     parts: list[Spectra] = []
@@ -95,90 +41,123 @@ def _spectra(data: DataTable, paths: list[Source], budget: Budget) -> Observatio
         needed = 2 * (size + sum(part.values.nbytes for part in parts))
         budget.require(needed, "reading the data", "Use fewer shots, or raise numerics.memory.")
 
-    for path in paths:
-        part = read_records(path, admit)
+    for source in sources:
+        part = read_records(source, admit)
         if not isinstance(part, Spectra) or not np.array_equal(part.frequencies, (parts or [part])[0].frequencies):
-            raise InputError(f"{path} does not have the times or frequencies of {paths[0]}")
+            raise InputError(f"{source} does not have the times or frequencies of {sources[0]}")
+        if isinstance(source, Path) and source.resolve() in [
+            each.resolve() for each in sources[: len(parts)] if isinstance(each, Path)
+        ]:
+            raise InputError(f"{source} is named twice")
         parts.append(part)
     if len({(part.geometry.axes, part.geometry.components is None) for part in parts}) > 1:
         raise InputError("they differ in their axes, or only some have components")
     geometry = Geometry.joined([part.geometry for part in parts])
+    held = {"p"} if geometry.components is None else {geometry.axes[axis] for axis in geometry.components.tolist()}
+    if named and set(named) != held:
+        raise InputError("they hold other components than survey.components\n  Remove that key.")
     return Observations(Spectra(geometry, parts[0].frequencies, np.concatenate([part.values for part in parts])))
 
 
-def _interval(data: DataTable, opened: list[SeismicFile]) -> float:
-    for file in () if data.interval else opened:
-        if file.interval is None:
-            raise InputError(f"{file.path} does not give its sample interval\n  Add data.interval, in seconds.")
-        if not np.isclose(file.interval, opened[0].interval or 0, rtol=1e-6, atol=0):
-            raise InputError(
-                f"{file.path} has a sample every {file.interval:g} s, and {opened[0].path} every {opened[0].interval:g} s"
-            )
-    return data.interval or opened[0].interval or 0.0
-
-
-def _describe(opened: list[SeismicFile]) -> list[str]:
-    kinds = Counter("; ".join([file.kind, *file.notes]) for file in opened)
-    return [f"{count} file(s) of {kind}" for kind, count in kinds.items()]
-
-
-def _table(path: Source, traces: int) -> gathering.Headers:
-    table = read_table(path, STATION_COLUMNS, aliases=ALIASES)
-    for name, values in table.items():
-        if len(values) != traces:
-            raise InputError(
-                f"{path} has {len(values)} rows for {traces} traces\n  Give a row a trace, in the files' order."
-            )
-        if np.isnan(values).any():
-            raise InputError(f"{path} has no {name} in row {np.isnan(values).argmax() + 1}")
-    return table
-
-
-def _ordered(
-    config: Config, files: Files, grid: Grid, opened: list[SeismicFile], notes: list[str]
-) -> tuple[gathering.Headers, Geometry]:
-    """By shot; and within those of seismic opened, by receiver and component."""
+def build_observations(
+    traces: FieldTraces, config: Config, grid: Grid, line: SharedLine, budget: Budget
+) -> Observations:
+    """The shots of all files, one file after another. Records that would crowd the memory stay on disk."""
     assert config.data
-    data, headers, ours = config.data, gathering.joined_headers(opened), opened[0].kind == gathering.OURS
-    for name in (f"{station}_{axis}" for station in STATIONS for axis in "xy"):
-        headers[name] *= data.position_unit or 1.0
-    if not (ours or any(headers[f"{station}_elevation"].any() for station in STATIONS)):
-        del headers["source_elevation"], headers["receiver_elevation"]
-    with concerning("data.geometry"):
-        table = _table(files[data.geometry], len(headers["file"])) if data.geometry else {}
-    for station in STATIONS:
-        if f"{station}_x" in table:
-            headers[f"{station}_y"][:] = 0
-        elif any(file.in_degrees for file in opened):
-            raise InputError(
-                "data.files: their positions are longitudes and latitudes\n  Give metres in data.geometry."
-            )
-    notes += [f"{', '.join(table)} are from {data.geometry}"] if table else []
-    depths = (data.source_depth, data.receiver_depth)
-    # data.h5 holds z already, so the ground's datum is not for it.
-    datum = data.datum or 0.0 if ours and not any(name.endswith("elevation") for name in table) else datum_of(config)
-    sources, receivers = positions_of(headers | table, grid, datum, depths, notes)
-    if not np.ptp(np.concatenate([sources, receivers]), axis=0).any():
-        raise InputError("data.files: their headers hold no positions\n  Give those in a table, as data.geometry.")
+    notes, processing, named = list(traces.notes), config.processing, list(map(str, config.survey.components or ()))
+    with concerning("data.files"):
+        letters = components.select(traces.headers, named, config.physics.equation == "elastic", grid.axes, notes)
+    headers = {name: values[letters != ""] for name, values in traces.headers.items()}
+    letters = letters[letters != ""]
+    if (
+        len(letters) < sum(file.traces for file in traces.files)
+        and processing
+        and any(rule.receivers for rule in processing.exclude or ())
+    ):
+        warn("processing.exclude counts only the receivers that are used; `fwi check` draws them with their numbers")
+    headers["gain"] = headers["gain"] * components.signs(headers, letters, config.data.polarity, notes)
+    if processing and processing.estimate_source:  # their scale is then free, and this keeps them near 1
+        headers["gain"] /= np.abs(headers["gain"]).max() or 1.0
+    sources, receivers = _positions(traces, headers, config, grid, line, notes)
     examples, shots = gathering.shot_numbers(headers, sources)
-    order = np.lexsort([shots] if ours else [-headers["component"], *receivers.T[[0, -1, 1]], shots])
-    components = _components(config, grid, headers["component"][order])
-    return {name: values[order] for name, values in headers.items()}, Geometry(
-        sources[examples], receivers[order], shots[order], components
-    )
-
-
-def _components(config: Config, grid: Grid, codes: np.ndarray) -> np.ndarray | None:
-    """`codes` are axes of "zyx", or −1. A single one of survey.components names what the headers do not."""
-    named = config.survey.components or []
-    if len(named) == 1:
-        codes = np.where(codes < 0, "zyx".index(named[0]), codes)
-    if (codes < 0).all() and config.physics.equation == "acoustic":
-        return None
-    if (codes < 0).any():
-        raise InputError(
-            'data.files: their headers do not say what they record\n  Add survey.components, such as ["z"].'
+    axes = np.char.find(grid.axes, letters).astype(np.int64)
+    order = np.lexsort([shots] if traces.files[0].kind == gathering.OURS else [-axes, *receivers.T[[0, -1, 1]], shots])
+    geometry = Geometry(sources[examples], receivers[order], shots[order], None if "p" in letters else axes[order])
+    headers = {name: values[order] for name, values in headers.items()}
+    with concerning("data.files"):
+        times, stored = time_axis.aligned(traces.files, headers)
+    kept = _kept_samples(times, config.survey.duration)
+    records = Traces(geometry, times[:kept], mapped(stored, lambda each, _: each[:, :kept], budget.for_records))
+    spans = _short_spans(headers, records, notes)
+    if spans is not None and config.physics.domain != "time":
+        warn(
+            "data.files: their records cover different times, and the shorter ones are padded with zeros; cut all "
+            'to one length with survey.duration, or use physics.domain = "time", which fits only what was recorded'
         )
-    if grid.ndim == 2 and (codes == 1).any():
-        raise InputError("data.files: some traces record y, which a 2D grid does not have")
-    return np.minimum(codes, grid.ndim - 1).astype(np.int64)
+    notes.append(
+        f"The first sample is at {times[0]:g} s" + "; shots are read as they are needed" * (not records.values.nbytes)
+    )
+    names = [
+        traces.files[int(index)].path.name for index in headers["file"][np.unique(geometry.shot_of_trace, True)[1]]
+    ]
+    return Observations(records, notes, names, spans)
+
+
+def _positions(
+    traces: FieldTraces, headers: Headers, config: Config, grid: Grid, line: SharedLine, notes: list[str]
+) -> list[NDArray[np.float64]]:
+    assert config.data
+    data, datum, files = config.data, datum_of(config), traces.files
+    depths, of_file = (data.source_depth, data.receiver_depth), headers["file"].astype(int)
+    datums = np.array([np.nan if file.datum is None else file.datum for file in files])[of_file]
+    true = np.array([np.isfinite(datums) | (f"{station}_elevation" in traces.placed) for station in STATIONS]).T
+    headers = header_doubts.without_unset_elevations(headers, true, grid.spacing)
+    if all(file.words for file in files) and not (
+        data.headers or {"source_x", "source_y", "receiver_x"} & traces.placed
+    ):
+        header_doubts.check_depth_in_y(headers, grid, datum, None not in depths)
+    if data.datum is not None:  # data.h5 holds z, which moves only if its own datum is another
+        for name in {"source_z", "receiver_z"} - traces.placed:
+            headers[name] = headers[name] + (data.datum - np.nan_to_num(datums))
+    with concerning("data.files"):
+        positions = positions_of(headers, grid, line, datum, depths, notes)
+        if not np.ptp(np.concatenate(positions), axis=0).any():
+            raise InputError(
+                "their headers hold no positions\n"
+                "  Give those in a table, as data.geometry; or name their words in data.headers."
+            )
+        for name, each in zip(("sources", "receivers"), positions, strict=True):
+            try:
+                stations.require_inside(grid, np.unique(each, axis=0) if name == "sources" else each, name)
+            except InputError as error:
+                raise InputError(f"{error}{header_doubts.advice_on_elevations(headers, grid, datum)}") from None
+    return positions
+
+
+def _kept_samples(times: NDArray[np.float64], duration: float | None) -> int:
+    """`duration` (s) counts from the shot."""
+    if len(times) < 2:
+        raise InputError("data.files: the traces have one sample each")
+    kept = int(np.count_nonzero(times <= (duration or np.inf) + 1e-6 * (times[1] - times[0])))
+    if kept < 2 or times[kept - 1] <= 0:
+        raise InputError(
+            f"data.files: their records span {times[0]:g} to {times[-1]:g} s from the shot, so nothing is left to fit\n"
+            "  Check survey.duration, and the sign of the delay: data.delay overrules it."
+        )
+    return kept
+
+
+def _short_spans(headers: Headers, records: Traces, notes: list[str]) -> NDArray[np.float64] | None:
+    """With no end on a side where a trace lacks nothing after the shot."""
+    if len(intervals := np.unique(np.round(headers["interval"] / records.interval, 6))) > 1:
+        notes.append(
+            f"Traces with intervals from {intervals[0] * records.interval:g} s are resampled to {records.interval:g} s"
+        )
+    first, last = time_axis.spans(headers).T
+    late, early = first > max(records.times[0], 0) + records.interval, last < records.times[-1] - 1.5 * records.interval
+    if not (late | early).any():
+        return None
+    notes.append(
+        f"{np.sum(late | early):,} traces cover less than the others: all cover {first.max():g} to {last.min():g} s"
+    )
+    return np.column_stack([np.where(late, first, -np.inf), np.where(early, last, np.inf)])

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.config.data import Mute, ProcessingTable
-from fwi_cli.config.schema import Config
 from fwi_cli.earth.grid import Grid
-from fwi_cli.errors import InputError, concerning
+from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.experiment import arrivals
 from fwi_cli.experiment.budget import Budget
-from fwi_cli.io.sources import Files
+from fwi_cli.experiment.inputs import Inputs
+from fwi_cli.experiment.positions import datum_of
 from fwi_cli.survey.filters import Filters, as_from_a_line
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.picking import dominant_frequency
@@ -19,6 +19,8 @@ from fwi_cli.survey.records import Records, Traces
 from fwi_cli.survey.stored import mapped
 from fwi_cli.survey.wavelets import Wavelet
 
+MATCHED_SHARE = 0.8
+EARLY_SHARE = 1e-3  # of a wavelet's energy: with more before time zero, the shot begins with the wavelet
 ALWAYS = 1e30  # s: the open end of a mute
 
 
@@ -29,6 +31,7 @@ class Processing:
     used: NDArray[np.bool_]  # [trace]
     held_out: NDArray[np.bool_]  # [trace]: reported, but not inverted
     mutes: NDArray[np.float64] | None  # [trace, (from, to)]: the times (s) that are kept
+    spans: NDArray[np.float64] | None  # the same, of those that were recorded
 
 
 def _of_shots(geometry: Geometry, shots: list[int] | None) -> NDArray[np.bool_]:
@@ -43,22 +46,36 @@ def _receiver_numbers(geometry: Geometry) -> NDArray[np.int64]:
     return moved - moved[np.searchsorted(geometry.shot_of_trace, geometry.shot_of_trace)]
 
 
-def _arrival_times(
-    mute: Mute, config: Config, files: Files, grid: Grid, geometry: Geometry, observed: Records | None
-) -> NDArray[np.float64]:
+def _arrival_times(mute: Mute, inputs: Inputs, geometry: Geometry) -> NDArray[np.float64]:
+    config, grid = inputs.config, inputs.grid
     if config.physics.domain != "time":
         raise InputError('it needs physics.domain = "time"\n  In the others, use inversion.damping.')
     if mute.velocity:
         return geometry.offsets / mute.velocity
-    picks = arrivals.picks_from(files[mute.picks], config, grid) if mute.picks else arrivals.picked(observed)
-    if np.isnan(times := picks.at(geometry)).all():
-        raise InputError("no pick lies at a trace's source and receiver\n  Check that both use the same x.")
+    if mute.picks:
+        picks = arrivals.picks_from(
+            inputs.files[mute.picks], grid, inputs.line, datum_of(config), geometry, inputs.notes
+        )
+    else:
+        picks = arrivals.picked(inputs.observations.records if inputs.observations else None)
+    if np.isnan(times := picks.at(geometry, grid.ground_at)).all():
+        raise InputError("no pick lies at a trace's source and receiver\n  Check that both use the same x and depths.")
+    if (matched := len(np.unique(times))) < MATCHED_SHARE * len(np.unique(picks.times)) and np.isnan(
+        times
+    ).mean() > 1 - MATCHED_SHARE:
+        warn(
+            f"processing.mute: only about {matched:,} of {len(picks.times):,} picks lie at a trace's source and "
+            "receiver"
+        )
+    inputs.notes.append(
+        f"The mute follows arrivals at {np.nanmin(times):.4g} to {np.nanmax(times):.4g} s; {np.isnan(times).sum():,} "
+        "traces have none"
+    )
     return times
 
 
-def build_processing(
-    config: Config, files: Files, grid: Grid, geometry: Geometry, observed: Records | None
-) -> Processing:
+def build_processing(inputs: Inputs, geometry: Geometry) -> Processing:
+    config, spans = inputs.config, inputs.observations.spans if inputs.observations else None
     table, mutes = config.processing or ProcessingTable(), None
     low, high = table.offsets or (0, np.inf)
     used = (low <= geometry.offsets) & (geometry.offsets <= high)
@@ -70,7 +87,7 @@ def build_processing(
             used &= ~(named & np.isin(numbers, rule.receivers or numbers))
     if mute := table.mute:
         with concerning("processing.mute"):
-            times = _arrival_times(mute, config, files, grid, geometry, observed)
+            times = _arrival_times(mute, inputs, geometry)
         used &= np.isfinite(times)
         ends = [-ALWAYS if mute.before is None else -mute.before, ALWAYS if mute.after is None else mute.after]
         mutes = np.nan_to_num(times)[:, None] + ends
@@ -82,7 +99,7 @@ def build_processing(
             f"  The offsets span {geometry.offsets.min():.4g} to {geometry.offsets.max():.4g} m."
         )
     band = (table.bandpass[0], table.bandpass[1]) if table.bandpass else None
-    return Processing(table, Filters(band, tuple(table.notch or ())), used, held_out, mutes)
+    return Processing(table, Filters(band, tuple(table.notch or ())), used, held_out, mutes, spans)
 
 
 def check_filters(processing: Processing, wavelet: Wavelet, interval: float | None) -> None:
@@ -93,18 +110,36 @@ def check_filters(processing: Processing, wavelet: Wavelet, interval: float | No
         raise InputError(f"processing.notch: the records reach only {0.5 / interval:g} Hz")
 
 
+def onset_of(wavelet: Wavelet) -> float:
+    """When the shot begins (s): at zero, unless its wavelet is under way by then."""
+    start, end = wavelet.span()
+    if start >= 0:
+        return 0.0
+    energy = wavelet.samples(times := np.linspace(start, end, 4096)) ** 2
+    return start if energy[times < 0].sum() > EARLY_SHARE * energy.sum() else 0.0
+
+
 def corrected(
     table: ProcessingTable, grid: Grid, observed: Records | None, wavelet: Wavelet, budget: Budget
 ) -> Records | None:
-    """The one step that the observed data alone get, since modelled 2D data come from a line already."""
+    """The steps that the observed data alone get: modelled ones are silent before the shot, and in 2D from a line."""
+    if table.point_to_line and (not isinstance(observed, Traces) or grid.ndim == 3):
+        raise InputError("processing.point_to_line: it is for records from [data], on a 2D grid\n  Remove it.")
+    if not isinstance(observed, Traces):
+        return observed
+    live = observed.times >= onset_of(wavelet) - 1e-6 * observed.interval
+    if not live.all():
+        observed = replace(
+            observed, values=mapped(observed.values, lambda traces, _: traces * live, budget.for_records)
+        )
     if not table.point_to_line:
         return observed
-    if not isinstance(observed, Traces) or grid.ndim == 3:
-        raise InputError("processing.point_to_line: it is for records from [data], on a 2D grid\n  Remove it.")
     delay = 0.0 if table.estimate_source else getattr(wavelet, "delay", 0.0)
     ages = np.maximum(observed.times - delay, 0.25 / dominant_frequency(observed))
     offsets, interval = observed.geometry.offsets, observed.interval
     values = mapped(
-        observed.values, lambda traces, at: as_from_a_line(traces, interval, ages, offsets[at]), budget.for_records
+        observed.values,
+        lambda traces, at: as_from_a_line(traces, interval, ages, offsets[at]) * live,
+        budget.for_records,
     )
     return replace(observed, values=values)

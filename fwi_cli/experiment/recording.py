@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from fwi_cli.config.schema import Config
 from fwi_cli.config.survey import BroadbandTable, KuepperTable, SineCubedTable, WaveletFile
 from fwi_cli.errors import InputError, concerning
+from fwi_cli.io.curves import read_wavelet
 from fwi_cli.io.numpy_files import read_array
 from fwi_cli.io.sources import Files, Source
-from fwi_cli.io.text import read_columns
-from fwi_cli.physics.time_domain.timing import BAND_LEVEL
+from fwi_cli.physics.points import points_for
+from fwi_cli.physics.time_domain.timing import BAND_LEVEL, MESH_LEVEL
 from fwi_cli.rounding import rounded
 from fwi_cli.survey.picking import dominant_frequency
 from fwi_cli.survey.records import Records, Spectra, Traces
@@ -22,6 +23,7 @@ from fwi_cli.survey.wavelets import Broadband, Impulse, Kuepper, Ricker, Sampled
 
 DEFAULT_POINTS = 12  # in the shortest wavelength at the default wavelet's peak frequency
 GUESS_POINTS = 10  # the same, at least, for the first guess of an unknown wavelet
+SAMPLED = 0.17  # the highest peak frequency that samples hold, times their interval
 DEFAULT_CROSSINGS = 1.4  # the default record's length, in crossing times
 MOST_WAVELET_SAMPLES = 50_000
 
@@ -63,21 +65,27 @@ def build_wavelet(config: Config, files: Files, cells_a_second: float, observed:
     if table:
         delay = Ricker.causal_delay(table.frequency) if table.delay is None else table.delay
         return Ricker(table.frequency, delay, table.amplitude)
-    if isinstance(observed, Traces):
-        if not (config.processing and config.processing.estimate_source):
-            raise InputError(
-                "survey.wavelet: this key is required with time-domain data\n"
-                "  Give the wavelet that made them, or set processing.estimate_source = true."
-            )
-        # A first guess, which the estimate then reshapes.
-        frequency = rounded(
-            min(dominant_frequency(observed), cells_a_second / GUESS_POINTS, 0.17 / observed.interval), math.floor, 2
-        )
-        return Ricker(frequency, Ricker.causal_delay(frequency))
     if not _in_time(config, observed):
         return Impulse()
-    frequency = rounded(cells_a_second / DEFAULT_POINTS, math.floor, 2)
+    frequency = rounded(_default_frequency(config, cells_a_second, observed), math.floor, 2)
     return Ricker(frequency, Ricker.causal_delay(frequency))
+
+
+def _default_frequency(config: Config, cells_a_second: float, observed: Records | None) -> float:
+    """Of a Ricker wavelet that the grid and the samples hold. For records it is a first guess."""
+    physics, reach = config.physics, Ricker(1.0, 0.0).band(MESH_LEVEL)[1]
+    points = points_for(physics.domain, config.numerics.order or 8, physics.has_surface_waves)
+    frequency, interval = cells_a_second / DEFAULT_POINTS, config.survey.interval
+    if isinstance(observed, Traces):
+        frequency, band = dominant_frequency(observed), config.processing and config.processing.bandpass
+        low, high = Ricker(frequency, 0.0).band(1e-3)
+        frequency = math.sqrt(band[0] * band[1]) if band and (band[0] > high or band[1] < low) else frequency
+        frequency = min(frequency, cells_a_second / GUESS_POINTS, SAMPLED / observed.interval)
+    elif interval and 2 * Ricker(rounded(frequency, math.floor, 2), 0.0).band(BAND_LEVEL)[1] * interval > 1:
+        frequency = SAMPLED / interval
+    if reach * rounded(frequency, math.floor, 2) * points.least > cells_a_second:
+        frequency = cells_a_second / (reach * points.good)
+    return frequency
 
 
 def _read_wavelet(path: Source, interval: float | None, record_interval: float | None) -> Sampled:
@@ -89,7 +97,7 @@ def _read_wavelet(path: Source, interval: float | None, record_interval: float |
             )
 
     binary = isinstance(path, Path) and path.suffix.lower() in (".npy", ".npz")
-    table: NDArray[Any] = read_array(Path(str(path)), None, admit) if binary else read_columns(path, first="t|time")
+    table: NDArray[Any] = read_array(Path(str(path)), None, admit) if binary else read_wavelet(path)
     admit(table.shape)
     table, start = table.reshape(len(table), -1), 0.0
     if not (np.isfinite(table).all() and table[:, -1].any()):
@@ -125,10 +133,15 @@ def build_sampling(config: Config, wavelet: Wavelet, observed: Records | None, c
     top = wavelet.band(BAND_LEVEL)[1]
     if observed:
         sampling = Sampling(len(observed.times), observed.interval, float(observed.times[0]))
-        for key, slack in (("interval", 1e-3), ("duration", 1)):
-            given, found = getattr(survey, key), getattr(sampling, key)
-            if given and abs(given - found) > slack * sampling.interval:
-                raise InputError(f"survey.{key} = {given:g}, but that of data.files is {found:g}\n  Remove it.")
+        end = sampling.start + sampling.duration
+        if survey.interval and abs(survey.interval - sampling.interval) > 1e-3 * sampling.interval:
+            raise InputError(
+                f"survey.interval = {survey.interval:g}, but that of data.files is {sampling.interval:g}\n  Remove it."
+            )
+        if survey.duration and survey.duration > max(end, sampling.duration) + sampling.interval:
+            raise InputError(
+                f"survey.duration = {survey.duration:g}, but data.files end {end:g} s after the shot\n  Remove it."
+            )
     else:
         interval = survey.interval or rounded(0.25 / top, math.floor, 1)
         duration = survey.duration or rounded(max(wavelet.span()[1], 0) + DEFAULT_CROSSINGS * crossing, math.ceil, 2)

@@ -106,13 +106,20 @@ def require_inside(grid: Grid, positions: Positions, name: str) -> None:
         )
 
 
-def build_geometry(config: Config, grid: Grid, budget: Budget, observed: Records | None) -> Geometry:
-    """From the data's headers if there are data; a survey that is also written out must agree with them."""
+def build_geometry(
+    config: Config, grid: Grid, budget: Budget, observed: Records | None, picked: Geometry | None = None
+) -> Geometry:
+    """From the data's headers if there are data; a survey that is also written out must agree with them.
+
+    With neither, the `picked` stations are the survey.
+    """
     survey, elastic = config.survey, config.physics.equation == "elastic"
-    components = [grid.axes.index(axis) for axis in survey.components or (grid.axes[::-1] if elastic else "")]
-    if len(set(components)) < len(components):
-        raise InputError(f"survey.components = {survey.components}: it holds one twice")
+    components = [
+        grid.axes.index(axis) for axis in survey.components or (grid.axes[::-1] if elastic else "") if axis != "p"
+    ]
     if observed is None:
+        if picked and not (survey.sources or survey.receivers):
+            return _with_components(picked.sources, picked.receivers, picked.shot_of_trace, components)
         return _described_geometry(survey, grid, budget, components)
     geometry = observed.geometry
     with concerning("data.files"):
@@ -120,10 +127,6 @@ def build_geometry(config: Config, grid: Grid, budget: Budget, observed: Records
             raise InputError(f"they are {len(geometry.axes)}D, and the experiment is {grid.ndim}D")
         if not elastic and np.any(geometry.components):
             raise InputError('they hold horizontal components\n  Set physics.equation = "elastic".')
-        if survey.components and set(components) != set(
-            [] if geometry.components is None else geometry.components.tolist()
-        ):
-            raise InputError("they hold other components than survey.components\n  Remove that key.")
         require_inside(grid, geometry.sources, "sources")
         require_inside(grid, geometry.receivers, "receivers")
     if survey.sources or survey.receivers:
@@ -164,6 +167,12 @@ def _described_geometry(survey: SurveyTable, grid: Grid, budget: Budget, compone
         fixed = isinstance(survey.receivers, Receivers) and survey.receivers.offset is None
         require_inside(grid, by_shot[0] if fixed else receivers, "receivers")
     shot_of_receiver = np.repeat(np.arange(shots), [len(each) for each in by_shot])
+    return _with_components(sources, receivers, shot_of_receiver, components)
+
+
+def _with_components(
+    sources: Positions, receivers: Positions, shot_of_receiver: NDArray[np.int64], components: list[int]
+) -> Geometry:
     if not components:
         return Geometry(sources, receivers, shot_of_receiver)
     each = len(components)

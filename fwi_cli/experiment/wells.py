@@ -7,13 +7,12 @@ from numpy.typing import NDArray
 
 from fwi_cli.config.schema import WellTable
 from fwi_cli.earth.grid import Grid
-from fwi_cli.errors import InputError
-from fwi_cli.experiment.models import PLAUSIBLE, TO_SI
+from fwi_cli.errors import InputError, warn
+from fwi_cli.experiment.model_files import TO_SI
+from fwi_cli.experiment.models import PLAUSIBLE
 from fwi_cli.experiment.stations import require_inside
+from fwi_cli.io.curves import read_log
 from fwi_cli.io.sources import Files
-from fwi_cli.io.text import read_columns
-
-NULL = -999.25  # a logging tool's "no value"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +28,14 @@ def read_well(table: WellTable, files: Files, grid: Grid) -> Well:
         raise InputError(f"y is {'for 3D' if grid.ndim == 2 else 'required in 3D'}")
     place, ground = np.array([[table.y, table.x][3 - grid.ndim :]], float), grid.ground_at(np.array([table.x]))
     require_inside(grid, np.column_stack([ground, place]), "wells")
-    rows = read_columns(files[table.file], finite=False, first="z|depth|md|tvd")
-    if rows.shape[1] != 2:
-        raise InputError(
-            f"{table.file} has {rows.shape[1]} column(s)\n  It must have two: depth below the ground, and vp."
-        )
-    z, vp = ground + rows[:, 0], TO_SI["vp"][table.units or "m/s"] * rows[:, 1]
-    kept = np.flatnonzero((rows[:, 0] >= 0) & (z <= grid.z[-1]) & np.isfinite(vp) & (rows[:, 1] != NULL))
+    log = read_log(files[table.file])
+    depth, vp = log.columns["depth"], log.columns["vp"]
+    if not log.with_units & {"vp", "slowness"}:
+        vp = TO_SI["vp"][table.units or "m/s"] * vp
+    elif table.units:
+        warn(f'report.well.units = "{table.units}" is not used, as {table.file} names its own')
+    z = ground + depth
+    kept = np.flatnonzero((depth >= 0) & (z <= grid.z[-1]) & np.isfinite(vp))
     if len(kept) < 2:
         raise InputError(f"{table.file} has under two values within {grid.z[-1] - ground[0]:.6g} m of the ground")
     if not PLAUSIBLE["vp"][0] <= vp[kept].min() <= vp[kept].max() <= PLAUSIBLE["vp"][1]:

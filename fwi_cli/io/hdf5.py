@@ -16,7 +16,7 @@ from fwi_cli.survey.stored import Stored
 from fwi_cli.version import __version__
 
 FORMAT_VERSION = 2  # the newest that this program reads
-VERSIONS = {"model": 2, "inversion": 2}  # that it writes; the other kinds are as they were in version 1
+VERSIONS = {"model": 2, "inversion": 2}  # that it writes; the other kinds have 1, unless their writer says
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,12 @@ class Stamp:
 
 
 @contextmanager
-def creating(path: Path, kind: str, stamp: Stamp) -> Iterator[h5py.File]:
+def creating(path: Path, kind: str, stamp: Stamp, version: int | None = None) -> Iterator[h5py.File]:
     """A new result file. HDF5 gets a Python file, so that it takes no locks and a full disk is an OSError."""
     with replacing(path) as raw, h5py.File(raw, "w") as file:
         file.attrs.update(
             format=f"fwi-cli {kind}",
-            format_version=VERSIONS.get(kind, 1),
+            format_version=version or VERSIONS.get(kind, 1),
             fwi_version=__version__,
             config=stamp.config,
             fingerprint=stamp.fingerprint,
@@ -83,11 +83,3 @@ def kind_of(path: Path) -> str | None:
             return str(file.attrs["format"]).removeprefix("fwi-cli ")
     except InputError:
         return None
-
-
-def placement_of(path: Path) -> tuple[float, tuple[float, ...]] | None:
-    """The spacing and the origin (m), if it is a result file that holds models."""
-    if kind_of(path) not in ("model", "inversion"):
-        return None
-    with opening(path) as file:
-        return float(file.attrs["spacing"]), tuple(float(file[axis][0]) for axis in "zyx" if axis in file)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomli
 from numpy.typing import NDArray
 
 from fwi_cli.errors import InputError
@@ -52,11 +53,23 @@ def as_data(records: Records) -> Data:
 
 
 def write_records(
-    path: Path, kind: str, stamp: hdf5.Stamp, records: Records, recorded: bool = False, timed: bool = True
+    path: Path,
+    kind: str,
+    stamp: hdf5.Stamp,
+    records: Records,
+    recorded: Mapping[str, NDArray[Any]] | None = None,
+    datum: float | None = None,
+    timed: bool = True,
 ) -> None:
-    """`recorded` traces are in their recorder's units. If they are not `timed`, their axis counts samples."""
-    geometry = records.geometry
-    with hdf5.creating(path, kind, stamp) as file:
+    """`recorded` are further headers of `seismic.file.HEADERS`; with a code, the samples are in their recorder's units.
+
+    `datum` is the elevation (m) of z = 0. If records are not `timed`, their axis counts samples.
+    """
+    geometry, recorded = records.geometry, recorded or {}
+    with hdf5.creating(path, kind, stamp, 2 if "code" in recorded else 1) as file:
+        file.attrs.update({} if datum is None else {"datum": datum})
+        for name, values in recorded.items():
+            hdf5.add_dataset(file, f"recorded/{name}", values, "m" if "_" in name else "1")
         hdf5.add_axis(file, "trace", np.arange(geometry.traces), "1")
         hdf5.add_axis(file, "headers/trace", np.arange(geometry.traces), "1")
         for name, values in _headers_of(geometry).items():
@@ -65,7 +78,9 @@ def write_records(
         units = ("Pa", "Pa s") if geometry.components is None else ("m/s", "m")
         if isinstance(records, Traces):
             hdf5.add_axis(file, "time", records.times, "s" if timed else "1")
-            traces = hdf5.add_dataset(file, "traces", records.values, "1" if recorded else units[0], "trace", "time")
+            traces = hdf5.add_dataset(
+                file, "traces", records.values, "1" if "code" in recorded else units[0], "trace", "time"
+            )
             for chunk in chunks(records.values) if isinstance(records.values, Stored) else ():
                 traces[chunk] = records.values[chunk]
         else:
@@ -77,6 +92,17 @@ def _some_traces(path: Path, numbers: NDArray[np.int64]) -> NDArray[Any]:
     with hdf5.opening(path) as file:
         runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
         return np.concatenate([file["traces"][run[0] : run[-1] + 1] for run in runs])
+
+
+def read_recorded(path: Path) -> tuple[dict[str, NDArray[np.float64]], float | None]:
+    """The further headers of `write_records`, in the order of `read_records`; and the datum, if it is known."""
+    with hdf5.opening(path) as file:
+        order = np.argsort(file["headers/shot"][()], kind="stable")
+        found = {name: each[()][order] for name, each in file.get("recorded", {}).items() if each.shape == order.shape}
+        if "datum" in file.attrs or not file.attrs.get("config"):
+            return found, file.attrs.get("datum")
+        tables = tomli.loads(file.attrs["config"])  # release 0.1.0 had it here alone
+        return found, tables.get("data", {}).get("datum", tables["grid"].get("surface", {}).get("datum", 0.0))
 
 
 def holds_spectra(source: Source) -> bool:

@@ -12,8 +12,9 @@ from fwi_cli.config.inversion import StageTable
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.experiment.recording import Sampling
 from fwi_cli.inversion.stage import Band
+from fwi_cli.physics.points import FREQUENCY_POINTS
 from fwi_cli.physics.time_domain.timing import MESH_LEVEL
-from fwi_cli.planning.resolution import FREQUENCY_POINTS, Resolution
+from fwi_cli.planning.resolution import Resolution
 from fwi_cli.rounding import rounded
 from fwi_cli.survey.records import Records, Spectra
 from fwi_cli.survey.wavelets import Wavelet, low_passed
@@ -129,13 +130,19 @@ class TimeBands(Bands):
 
     def defaults(self) -> list[StageTable]:
         tops = self._tops(self.wavelet.band(0.1)[0], self.highest_default())
-        return [*(StageTable(lowpass=rounded(top)) for top in tops[1:-1]), StageTable()]
+        cutoffs = [rounded(top) for top in tops[1:-1]]
+        return [*(StageTable(lowpass=each) for each in cutoffs if each >= self._lowest()), StageTable()]
+
+    def _lowest(self) -> float:
+        """Of the cut-offs (Hz) that the wavelet and the records allow."""
+        assert self.sampling
+        return max(self.wavelet.band(self.LEAST_PASSED)[0], 2 / self.sampling.duration)
 
     def checked(self, table: StageTable) -> Band:
         assert self.sampling
         if table.frequencies:
             raise InputError("a stage in the time domain takes lowpass, not frequencies")
-        least = max(self.wavelet.band(self.LEAST_PASSED)[0], 2 / self.sampling.duration)
+        least = self._lowest()
         if table.lowpass and not least <= table.lowpass <= 0.5 / self.sampling.interval:
             raise InputError(
                 f"lowpass = {table.lowpass:g}: with this wavelet and these records it must be "
@@ -154,7 +161,11 @@ class HybridBands(Bands):
     def defaults(self) -> list[StageTable]:
         first, *tops = self._tops(self.wavelet.band(self.USEFUL)[0], self.highest_default())
         groups = [{rounded(max(share * top, first), math.floor) for share in self.SHARES} for top in tops]
-        return [StageTable(frequencies=sorted(group)) for group in groups]
+        assert self.sampling
+        least = 0.5 / self.sampling.duration  # that short records tell apart
+        groups = [{each for each in group if each >= 2 * least} for group in groups]
+        groups = [group if np.ptp(list(group)) >= least else {max(group)} for group in groups if group]
+        return [StageTable(frequencies=sorted(group)) for group in groups or [{rounded(tops[-1], math.floor)}]]
 
     def checked(self, table: StageTable) -> Band:
         assert self.sampling

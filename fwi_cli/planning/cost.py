@@ -7,18 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from fwi_cli.experiment.experiment import Experiment
+from fwi_cli.errors import InputError, warn
+from fwi_cli.experiment.experiment import Experiment, crossing_time
 from fwi_cli.physics.helmholtz.solver import seconds_a_node
+from fwi_cli.physics.helmholtz.synthesis import harmonics
 from fwi_cli.planning.frequency_domain import FrequencyDomain
 from fwi_cli.planning.hybrid_domain import HybridDomain
 from fwi_cli.planning.memory import fixed_bytes, records_bytes
 from fwi_cli.planning.plan import Plan
-from fwi_cli.planning.synthetic import complex_frequencies, data_frequencies
+from fwi_cli.planning.synthetic import complex_frequencies, data_frequencies, synthesis_top
 from fwi_cli.planning.time_domain import TimeDomain
 from fwi_cli.rounding import rounded
 from fwi_cli.survey.geometry import Geometry
 
 EVALUATIONS = 1.2  # of the gradient, in an iteration
+LONG, LONGEST = 30, 200  # records, in the time that the waves need: for a warning, and for a refusal
 REMEDY = "Use fewer --workers or a coarser grid, or raise numerics.memory."
 
 
@@ -38,6 +41,10 @@ def _modelling_seconds(experiment: Experiment, plan: Plan) -> float:
     if isinstance(plan.modelling, TimeDomain):
         return plan.modelling.driver(plan.mesh, model, geometry).core_seconds(model, False)
     count = len(data_frequencies(experiment.config.survey, plan.stages))
+    if experiment.sampling and not experiment.inverted:  # an inversion needs no records
+        count = harmonics(
+            experiment.sampling.start + experiment.sampling.duration, experiment.wavelet, synthesis_top(experiment)
+        )
     return 0.7 * seconds_a_node(geometry.shots) * plan.mesh.nodes * count
 
 
@@ -79,7 +86,8 @@ def _require_record_fits(experiment: Experiment, needed: Callable[[int], float])
 def require_memory(experiment: Experiment, plan: Plan, inverting: bool) -> None:
     whole, time = experiment.sampling, plan.modelling
     if not (whole and isinstance(time, TimeDomain)):
-        return experiment.budget.require(memory_needed(experiment, plan, inverting), "this run", REMEDY)
+        experiment.budget.require(memory_needed(experiment, plan, inverting), "this run", REMEDY)
+        return _require_sensible_duration(experiment)
 
     def needed(count: int) -> float:
         if (data := records_bytes(experiment, count)) > experiment.budget.bytes:
@@ -90,10 +98,23 @@ def require_memory(experiment: Experiment, plan: Plan, inverting: bool) -> None:
         return memory_needed(experiment, replace(plan, modelling=shorter, domain=domain), inverting)
 
     _require_record_fits(experiment, needed)
+    _require_sensible_duration(experiment)
+
+
+def _require_sensible_duration(experiment: Experiment) -> None:
+    if experiment.observed or not (duration := experiment.config.survey.duration):
+        return
+    enough = crossing_time(experiment.grid, experiment.geometry, experiment.modelled_in) + experiment.wavelet.span()[1]
+    account = f"survey.duration = {duration:g}: the waves cross the survey in about {enough:.2g} s"
+    if duration > LONGEST * enough:
+        raise InputError(f"{account}\n  Give it in seconds, not milliseconds: {duration / 1000:g}.")
+    if duration > LONG * enough:
+        warn(f"{account}; is it in milliseconds?")
 
 
 def require_forward(experiment: Experiment, plan: Plan) -> None:
     """Refuse an experiment whose data cannot be modelled."""
+    experiment.require_wavelet()
     if experiment.sampling and isinstance(plan.modelling, FrequencyDomain):
         replace(plan.bands.resolution, slowest=experiment.slowest).require_wavelet(experiment.wavelet)
         rest = memory_needed(experiment, plan, False)

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
-
-from numpy.typing import NDArray
+from typing import Protocol
 
 from fwi_cli.compute.workers import Workers
 from fwi_cli.config.schema import PhysicsTable
 from fwi_cli.earth.grid import Grid, Model
+from fwi_cli.experiment.processing import Processing
 from fwi_cli.inversion.misfit import Comparison
 from fwi_cli.inversion.stage import Stage
 from fwi_cli.physics.geophones import Geophones
@@ -41,8 +40,8 @@ class Domain(Protocol):
     def solver(self, stage: Stage, geometry: Geometry) -> Solver:
         """Whose data are like those."""
 
-    def comparison(self, stage: Stage, data: Records, plain: Comparison, mutes: NDArray[Any] | None) -> Comparison:
-        """With what the domain adds to the `plain` one. `mutes` are the whole survey's."""
+    def comparison(self, stage: Stage, data: Records, plain: Comparison, processing: Processing) -> Comparison:
+        """With what the domain adds to the `plain` one."""
 
     def gradient_bytes(self, stage: Stage, geometry: Geometry) -> float:
         """At the peak, the data aside."""

@@ -58,6 +58,7 @@ def _of_result(kind: str, experiment: Experiment, stages: list[Stage], more: obj
         if processing := config.processing:
             own = processing.model_dump(exclude_defaults=True, exclude={"mute"})
             parts["processing"] = [own, experiment.processing.mutes]
+        parts["spans"] = experiment.processing.spans
         parts["spacings"] = [stage.mesh.spacing for stage in stages]
     return fingerprint(_those_set(parts))
 

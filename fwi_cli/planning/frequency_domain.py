@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.earth.grid import Model
+from fwi_cli.experiment.processing import Processing
 from fwi_cli.inversion.misfit import Comparison
 from fwi_cli.inversion.stage import Search, Stage
 from fwi_cli.physics.helmholtz import solver as helmholtz
@@ -48,7 +49,7 @@ class FrequencyDomain:
         like = Spectra(geometry, stage.complex_frequencies, np.empty(0))
         return self._solver(stage.mesh, self.simulation.start, like, stage.search)
 
-    def comparison(self, stage: Stage, data: Records, plain: Comparison, mutes: NDArray[Any] | None) -> Comparison:
+    def comparison(self, stage: Stage, data: Records, plain: Comparison, processing: Processing) -> Comparison:
         return plain
 
     def peak_bytes(self, mesh: Mesh, shots: int, frequencies: int, adjoint: bool, keeps: bool = False) -> float:

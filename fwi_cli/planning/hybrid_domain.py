@@ -1,12 +1,12 @@
 """Stages in the hybrid domain: records as in time, and a few frequencies of them."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.errors import warn
+from fwi_cli.experiment.processing import Processing
 from fwi_cli.inversion.misfit import Comparison
 from fwi_cli.inversion.stage import Band, Stage
 from fwi_cli.physics.equations import wave_equation
@@ -72,7 +72,7 @@ class HybridDomain:
         own, like = self.simulation, Spectra(geometry, stage.complex_frequencies, np.empty(0))
         return with_stations(lambda each: self.driver(stage, each), own.grid, own.start, like)
 
-    def comparison(self, stage: Stage, data: Records, plain: Comparison, mutes: NDArray[Any] | None) -> Comparison:
+    def comparison(self, stage: Stage, data: Records, plain: Comparison, processing: Processing) -> Comparison:
         return plain
 
     def gradient_bytes(self, stage: Stage, geometry: Geometry) -> float:

@@ -11,7 +11,8 @@ from fwi_cli.experiment.ground import is_curved
 from fwi_cli.physics.helmholtz.stencil import ABSORBING_CELLS
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.pml import absorbing_cells
-from fwi_cli.planning.resolution import BOUND_SHARE, Points
+from fwi_cli.physics.points import Points
+from fwi_cli.planning.resolution import BOUND_SHARE
 from fwi_cli.rounding import rounded
 
 HILL_SHARE = 0.8  # of a coarsened mesh's points a wavelength, which must remain where curved cells are largest

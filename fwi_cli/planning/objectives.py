@@ -29,7 +29,7 @@ def stage_misfit(
         normalise=table.normalise,
         source_reach=0.0 if table.estimate_source else None,
     )
-    return DataMisfit(data, used * weights, domain.comparison(stage, data, plain, processing.mutes))
+    return DataMisfit(data, used * weights, domain.comparison(stage, data, plain, processing))
 
 
 def stage_objective(stage: Stage, domain: Domain, processing: Processing, observed: Records) -> Objective:

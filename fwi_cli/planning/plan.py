@@ -7,12 +7,14 @@ import numpy as np
 
 from fwi_cli.compute.workers import Workers
 from fwi_cli.config.inversion import StageTable
-from fwi_cli.earth.grid import slowest
+from fwi_cli.earth.grid import slow_velocity, slowest
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.experiment.experiment import Experiment, crossing_time
+from fwi_cli.experiment.processing import onset_of
 from fwi_cli.inversion.stage import Band, Stage
 from fwi_cli.physics.equations import is_second_order
 from fwi_cli.physics.mesh import Mesh
+from fwi_cli.physics.points import points_for
 from fwi_cli.physics.time_domain.timing import MESH_LEVEL
 from fwi_cli.planning import memory
 from fwi_cli.planning.bands import Bands, FrequencyBands, HybridBands, TimeBands
@@ -20,7 +22,7 @@ from fwi_cli.planning.domain import Domain, Simulation
 from fwi_cli.planning.frequency_domain import FrequencyDomain
 from fwi_cli.planning.hybrid_domain import HybridDomain, in_time
 from fwi_cli.planning.meshes import Meshing, mesh_kind
-from fwi_cli.planning.resolution import Resolution, points_for
+from fwi_cli.planning.resolution import Resolution
 from fwi_cli.planning.schedules import scheduled_frequencies
 from fwi_cli.planning.stages import build_stages
 from fwi_cli.planning.time_domain import TimeDomain
@@ -67,8 +69,18 @@ def make_plan(experiment: Experiment, workers: Workers | int | None = None) -> P
 
 def _bands(experiment: Experiment, order: int) -> Bands:
     config, start, grid = experiment.config, experiment.initial, experiment.grid
-    points = points_for(config.physics, order, "rho" in experiment.inverted or bool(np.ptp(start.get("rho", 0))))
+    points = points_for(
+        config.physics.domain,
+        order,
+        config.physics.has_surface_waves,
+        "rho" in experiment.inverted or bool(np.ptp(start.get("rho", 0))),
+    )
     speed = slowest(start) if experiment.observed else experiment.slowest
+    if (
+        experiment.made.notes or experiment.made.origin
+    ):  # its slowest spots are not the user's to answer for: they get a finer mesh
+        typical = float(np.median(slow_velocity(start)[~grid.above_ground]))
+        speed = min(typical, slowest(experiment.true)) if experiment.true and not experiment.observed else typical
     resolution = Resolution(grid.spacing, points, speed, slowest(start), experiment.default_speed)
     if config.physics.domain != "frequency":
         resolution.require_wavelet(experiment.wavelet, order)
@@ -129,6 +141,7 @@ def _time_domain(experiment: Experiment, simulation: Simulation, order: int, mes
         experiment.sampling,
         order,
         experiment.source_type,
+        onset=onset_of(experiment.wavelet),
         room=budget.bytes - taken,
         records_room=budget.for_records if observed else math.inf,
         noisy=observed or bool(experiment.config.survey.noise),

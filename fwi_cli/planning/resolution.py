@@ -1,49 +1,19 @@
-"""How many points a wavelength needs, and so which frequencies the user's grid holds."""
+"""Which frequencies the user's grid holds."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
-import numpy as np
-
-from fwi_cli.config.schema import PhysicsTable
 from fwi_cli.earth.grid import Model, slowest
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.inversion.stage import Stage
+from fwi_cli.physics.points import Points
 from fwi_cli.physics.time_domain.timing import MESH_LEVEL
 from fwi_cli.rounding import rounded
 from fwi_cli.survey.wavelets import Wavelet
 
-
-class Points(NamedTuple):
-    """In the shortest wavelength. In time, that is at the wavelet's MESH_LEVEL."""
-
-    least: float  # on the user's grid
-    good: float  # the least without a warning
-    coarse: float  # on a coarsened mesh
-
-
-FREQUENCY_POINTS = Points(4.0, 4.0, 5.0)
-POINTS_BY_ORDER = {
-    2: (6.0, 20.0, 40.0),
-    4: (4.0, 7.0, 10.0),
-    6: (3.5, 5.0, 6.5),
-    8: (3.0, 4.0, 4.0),
-    10: (3.0, 3.5, 4.0),
-    12: (3.0, 3.5, 4.0),
-}
-SURFACE_POINTS = (5.0, 10.0, 14.0)  # for elastic waves at a free surface, which is second order
-DENSITY_POINTS = 1.5  # times as many on a coarsened mesh where density varies
 MOST_POINTS = 1e5  # past this the absorbing layers fail
 BOUND_SHARE = 0.75  # of a coarsened mesh's points, which must remain at the lower bound
-
-
-def points_for(physics: PhysicsTable, order: int, density_varies: bool) -> Points:
-    points, rayleigh = FREQUENCY_POINTS, physics.equation == "elastic" and physics.top == "free"
-    if physics.domain != "frequency":
-        points = Points(*np.maximum(POINTS_BY_ORDER[order], SURFACE_POINTS if rayleigh else 0).tolist())
-    return points._replace(coarse=points.coarse * DENSITY_POINTS) if density_varies else points
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ def obstacle_to_supershots(experiment: Experiment) -> str | None:
         "a spread that changes from shot to shot": not shot_sampling.is_fixed_spread(experiment.geometry),
         f"processing.{next(iter(own), '')}": bool(own),
         "density in an acoustic model": "rho" in experiment.initial and "vs" not in experiment.initial,
+        "records of different lengths": experiment.processing.spans is not None,
         "dead traces": not all(values[traces].any(axis=1).all() for traces in chunks(values)),
     }
     return next((obstacle for obstacle, found in obstacles.items() if found), None)

@@ -42,8 +42,9 @@ MOST_DECAY = 30.0  # of damping over the crossing time, in powers of e
 Bounds = dict[str, tuple[float, float]]
 
 
-def _by_axis(value: float | Lengths) -> tuple[float, float]:
-    return (value.z, value.x) if isinstance(value, Lengths) else (value, value)
+def _by_axis(value: float | Lengths, default: float) -> tuple[float, float]:
+    z, x = (value.z, value.x) if isinstance(value, Lengths) else (value, value)
+    return default if z is None else z, default if x is None else x
 
 
 def _given(settings: StageSettings) -> dict[str, Any]:
@@ -66,7 +67,9 @@ def _settings(shared: InversionTable, table: StageTable, usual: dict[str, Any], 
         name: tuple(getattr(table.bounds, name, None) or getattr(shared.bounds, name, None) or bounds[name])
         for name in values.get("parameters", bounds)
     }
-    values |= {key: _by_axis(values[key]) for key in ("smoothing", "wavenumber_limit") if key in values}
+    values |= {
+        key: _by_axis(values[key], usual.get(key, 0.0)) for key in ("smoothing", "wavenumber_limit") if key in values
+    }
     values["window"] = tuple(values.get("window", ())) or None
     values["taper"] = values["taper"].model_dump(exclude_none=True) if "taper" in values else None
     parabolic, drawn = values.get("line_search") == "parabolic", "batch" in values or "supershots" in values

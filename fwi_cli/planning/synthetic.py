@@ -42,6 +42,11 @@ def _spectra(experiment: Experiment, plan: Plan, frequencies: NDArray[Any], refi
     return plan.modelling.modelled(mesh, frequencies, experiment.modelled_in, experiment.geometry)
 
 
+def synthesis_top(experiment: Experiment) -> float:
+    """The highest frequency (Hz) that records from the frequency solver can hold."""
+    return experiment.slowest / (FITTED_POINTS_PER_WAVELENGTH * experiment.grid.spacing)
+
+
 def model_data(experiment: Experiment, plan: Plan) -> Records:
     """What `fwi forward` stores: data of the true model, or with none of the start."""
     survey = experiment.config.survey
@@ -49,8 +54,7 @@ def model_data(experiment: Experiment, plan: Plan) -> Records:
         return _noisy(plan.modelling.modelled(plan.mesh, experiment.modelled_in, experiment.geometry), survey.noise)
     if experiment.sampling is None:
         return _noisy(_spectra(experiment, plan, data_frequencies(survey, plan.stages)), survey.noise)
-    highest = experiment.slowest / (FITTED_POINTS_PER_WAVELENGTH * experiment.grid.spacing)
-    synthesis = Synthesis(experiment.sampling.times, experiment.wavelet, highest)
+    synthesis = Synthesis(experiment.sampling.times, experiment.wavelet, synthesis_top(experiment))
     return _noisy(synthesis.traces(_spectra(experiment, plan, synthesis.frequencies, refining=False)), survey.noise)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.earth.grid import Model, slowest
+from fwi_cli.experiment.processing import Processing
 from fwi_cli.experiment.recording import Sampling
 from fwi_cli.inversion.misfit import Comparison
 from fwi_cli.inversion.stage import Stage
@@ -36,6 +37,7 @@ class TimeDomain:
     sampling: Sampling
     order: int
     source_type: str | None
+    onset: float  # s: a stage fits no sample before it
     room: float  # bytes, for the shots that run at once
     records_room: float  # filtered records that need more bytes stay on disk
     noisy: bool  # whether the records may hold anything above the wavelet's band
@@ -68,9 +70,15 @@ class TimeDomain:
         top = low_passed(self.simulation.wavelet, stage.band.lowpass).band(BAND_LEVEL)[1]
         return max(int(self.thins / (STAGE_RATE * top * self.sampling.interval)), 1)
 
+    def _early(self, stage: Stage | None) -> int:
+        """The number of a stage's samples before the last one that precedes the shot."""
+        if not (stage and self.thins):
+            return 0
+        return max(int((self.onset - self.sampling.start) / (self._thinning(stage) * self.sampling.interval)), 0)
+
     def times(self, stage: Stage | None) -> NDArray[np.float64]:
         """Of the records that a stage fits. They end a little after its window."""
-        times = self.sampling.times[:: self._thinning(stage) if stage else 1]
+        times = self.sampling.times[:: self._thinning(stage) if stage else 1][self._early(stage) :]
         if stage and stage.fit.window:
             return times[: max(int(1.06 * np.flatnonzero(self.window(stage, times)).max(initial=0)) + 2, 2)]
         return times
@@ -90,19 +98,25 @@ class TimeDomain:
 
     def data(self, stage: Stage, observed: Records) -> Traces:
         assert isinstance(observed, Traces)
-        sampling = self._thinning(stage), len(self.times(stage))
-        return observed.low_passed(stage.band.lowpass, *sampling, self.noisy, self.records_room)
+        every, early = self._thinning(stage), self._early(stage)
+        kept = slice(early * every, (early + len(self.times(stage))) * every, every)
+        return observed.low_passed(stage.band.lowpass, kept, self.noisy, self.records_room)
 
     def solver(self, stage: Stage, geometry: Geometry) -> Solver:
         return self._solver(stage.mesh, self.simulation.start, geometry, stage)
 
-    def comparison(self, stage: Stage, data: Records, plain: Comparison, mutes: NDArray[Any] | None) -> Comparison:
+    def comparison(self, stage: Stage, data: Records, plain: Comparison, processing: Processing) -> Comparison:
         assert isinstance(data, Traces)
         start, end = self.simulation.wavelet.span()
         reach = float(np.clip(end - start, *np.multiply(SOURCE_TAPS, data.interval)))
         delay, decay = plain.filters.delay, np.exp(-(stage.fit.damping or 0) * data.times)
-        if mutes is not None:
-            mutes = mutes[data.geometry.whole_numbers] + (lowpass_delay(stage.band.lowpass) + delay)
+        mutes, traces = processing.mutes, data.geometry.whole_numbers
+        late = lowpass_delay(stage.band.lowpass) + delay
+        mutes = None if mutes is None else mutes[traces] + late
+        if processing.spans is not None:  # a mute's ramps lie outside it, and must end within what was recorded
+            first, last = (processing.spans[traces] + [late + 1 / stage.band.highest, -1 / stage.band.highest]).T
+            low, high = (-np.inf, np.inf) if mutes is None else mutes.T
+            mutes = np.column_stack([np.maximum(low, first), np.minimum(high, last)])
         return replace(
             plain,
             by_sample=self.window(stage, data.times - delay) * decay,

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from fwi_cli.config.inversion import InversionTable
 from fwi_cli.earth.grid import Field
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.experiment.experiment import Experiment, MadeStart, build_experiment, with_start
@@ -19,17 +18,10 @@ from fwi_cli.io.results import read_start
 from fwi_cli.planning import cost, synthetic
 from fwi_cli.planning.fingerprints import fingerprint, stamp
 from fwi_cli.planning.plan import make_plan
-from fwi_cli.starts.request import KEY, Request
+from fwi_cli.starts.request import KEY, Request, finished, within_bounds
 from fwi_cli.survey.records import Records
 
 STAND_IN = 3000.0  # m/s
-
-
-def within_bounds(inversion: InversionTable, vp: Field) -> Field:
-    """Those of the first stage."""
-    tables = (*(inversion.stages or ())[:1], inversion)
-    low, high = next((table.bounds.vp for table in tables if table.bounds and table.bounds.vp), (0, np.inf))
-    return np.clip(vp, low, high)
 
 
 def _with_stand_in(spec: Any, inputs: Inputs) -> Experiment:
@@ -72,5 +64,5 @@ def made_or_kept(
             cost.require_forward(experiment, plan)
             modelled = synthetic.model_data(experiment, plan)
         vp, made = make(experiment, experiment.observed or modelled)
-        vp = with_parts("vp", vp, inputs.grid, spec, {})
+        vp = finished(spec, inputs, vp)
     return with_start(experiment, vp, replace(made, origin=origin, modelled=modelled))

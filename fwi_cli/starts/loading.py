@@ -15,7 +15,7 @@ STARTS = {kind: f"fwi_cli.starts.{kind}" for kind in ("tomography", "velocity_an
 
 
 def load_experiment(source: Path | Mapping[str, Any], settings: Sequence[str], request: Request) -> Experiment:
-    inputs = read_inputs(source, settings)
+    inputs = read_inputs(source, settings, request.purpose)
     spec = inputs.config.model.initial.vp
     with reading(inputs.path, inputs.config), single_threaded_blas():
         if (kind := getattr(spec, "kind", None)) not in STARTS:

@@ -21,8 +21,8 @@ from fwi_cli.imaging.search import Trials, search
 from fwi_cli.planning import cost, synthetic
 from fwi_cli.planning.objectives import stage_objective
 from fwi_cli.planning.plan import Plan, make_plan
-from fwi_cli.starts.from_waveforms import made_or_kept, within_bounds
-from fwi_cli.starts.request import Request
+from fwi_cli.starts.from_waveforms import made_or_kept
+from fwi_cli.starts.request import Request, within_bounds
 from fwi_cli.survey.records import Records
 
 TRIALS_A_PARAMETER = 400

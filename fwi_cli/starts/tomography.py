@@ -15,10 +15,10 @@ from fwi_cli.experiment import arrivals, stations
 from fwi_cli.experiment.budget import Budget
 from fwi_cli.experiment.experiment import Experiment, MadeStart, build_experiment
 from fwi_cli.experiment.inputs import Inputs
-from fwi_cli.experiment.models import with_parts
+from fwi_cli.experiment.positions import datum_of
 from fwi_cli.imaging import eikonal, tomography
 from fwi_cli.io.picks import picks_as_csv
-from fwi_cli.starts.request import KEY, Request
+from fwi_cli.starts.request import KEY, Request, finished
 from fwi_cli.survey.picking import Picks
 
 ERROR_SHARE = 0.01  # of the median time: the picks' error, where nothing gives it
@@ -27,14 +27,21 @@ FEWEST_PICKS = 10
 
 def make(spec: Tomography, inputs: Inputs, request: Request) -> Experiment:
     config, grid, records = inputs.config, inputs.grid, inputs.observations.records if inputs.observations else None
-    if records:
-        stations.build_geometry(config, grid, inputs.budget, records)  # for its checks
+    surveyed = records or config.survey.sources or config.survey.receivers
+    survey = stations.build_geometry(config, grid, inputs.budget, records) if surveyed else None
     with concerning(KEY):
-        picks = arrivals.picks_from(inputs.files[spec.picks], config, grid) if spec.picks else arrivals.picked(records)
+        if spec.picks:
+            picks = arrivals.picks_from(
+                inputs.files[spec.picks], grid, inputs.line, datum_of(config), survey, inputs.notes
+            )
+        else:
+            picks = arrivals.picked(records)
         tomogram = run_tomography(spec, picks, grid, inputs.budget, request.workers)
-        vp = with_parts("vp", tomogram.vp, grid, spec, {})
+        vp = finished(spec, inputs, tomogram.vp)
     note = f"Tomography fits {len(tomogram.times):,} picks to {1000 * tomogram.rms:.3g} ms RMS"
-    return build_experiment(inputs, vp, MadeStart((note,), functools.partial(_report, grid, tomogram), tomogram))
+    return build_experiment(
+        inputs, vp, MadeStart((note,), functools.partial(_report, grid, tomogram), tomogram), picks.geometry
+    )
 
 
 def _report(grid: Grid, tomogram: tomography.Tomogram) -> Iterator[tuple[str, Any]]:
@@ -59,11 +66,12 @@ def run_tomography(spec: Tomography, picks: Picks, grid: Grid, budget: Budget, w
     nodes = eikonal.working_grid(grid).above_ground.size
     budget.require(2 * tomography.FRONT_BYTES_A_NODE * nodes * geometry.shots, "tomography", "Use fewer shots' picks.")
     longest, limits = float(geometry.offsets.max()), (spec.bounds[0], spec.bounds[1]) if spec.bounds else None
-    lengths = (spec.lengths.z, spec.lengths.x) if spec.lengths else (longest / 40, longest / 12)
+    z, x = (spec.lengths.z, spec.lengths.x) if spec.lengths else (None, None)
+    lengths = longest / 40 if z is None else z, longest / 12 if x is None else x
     tomogram = tomography.invert_picks(grid, picks, errors, limits, lengths, spec.iterations, workers)
     if np.mean(((tomogram.times - picks.times) / errors) ** 2) > 9:
         warn(
             f"tomography fits the picks to {1000 * tomogram.rms:.3g} ms, over three times their error; "
-            "check them in figures/tomography.png"
+            "`fwi model` draws them beside the fit"
         )
     return tomogram

@@ -1,5 +1,6 @@
 """First arrivals."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,18 +22,53 @@ class Picks:
     times: NDArray[np.float64]  # [trace], s
     errors: NDArray[np.float64] | None = None
 
-    def at(self, geometry: Geometry) -> NDArray[np.float64]:
-        """[trace]: the time picked at the same source and receiver, whatever their depth, or NaN."""
+    def at(
+        self, geometry: Geometry, ground: Callable[[NDArray[np.float64]], NDArray[np.float64]]
+    ) -> NDArray[np.float64]:
+        """[trace]: the time picked at the same source and receiver, or NaN. `ground` gives its depth at any x.
+
+        A pick on the ground also stands for a buried station, if that is the only one there.
+        """
         from scipy.spatial import KDTree
 
-        own, wanted = (
-            np.hstack([each.sources[each.shot_of_trace, 1:], each.receivers[:, 1:]])
-            for each in (self.geometry, geometry)
+        own = [self.geometry.sources[self.geometry.shot_of_trace], self.geometry.receivers.copy()]
+        for positions, known in zip(own, (geometry.sources, geometry.receivers), strict=True):
+            depths, several = lone_depths(positions, known, geometry)
+            stands_in = (
+                (positions[:, 0] <= ground(positions[:, -1]) + _tolerance(geometry)) & np.isfinite(depths) & ~several
+            )
+            positions[:, 0] = np.where(
+                stands_in & ~lone_depths(positions, positions, geometry)[1], depths, positions[:, 0]
+            )
+        distances, nearest = KDTree(np.hstack(own)).query(
+            np.hstack([geometry.sources[geometry.shot_of_trace], geometry.receivers])
         )
-        places = np.unique(geometry.receivers[:, 1:], axis=0)
-        apart = np.median(KDTree(places).query(places, 2)[0][:, 1]) if len(places) > 1 else 1e-3
-        distances, nearest = KDTree(own).query(wanted)
-        return np.where(distances <= SAME_PLACE * apart, self.times[nearest], np.nan)
+        return np.where(distances <= _tolerance(geometry), self.times[nearest], np.nan)
+
+
+def _tolerance(geometry: Geometry) -> float:
+    """Two stations that are closer than this (m) are one."""
+    from scipy.spatial import KDTree
+
+    places = max(
+        (np.unique(each, axis=0) for each in (geometry.receivers, geometry.sources)), key=lambda each: len(each) > 1
+    )
+    return SAME_PLACE * (float(np.median(KDTree(places).query(places, 2)[0][:, 1])) if len(places) > 1 else 1e-3)
+
+
+def lone_depths(
+    positions: NDArray[np.float64], known: NDArray[np.float64], survey: Geometry
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """The depth of the `known` station above or below each of `positions`, or NaN; and whether there are several."""
+    from scipy.spatial import KDTree
+
+    known, tolerance = np.unique(known, axis=0), _tolerance(survey)
+    tree = KDTree(known[:, 1:])
+    spread = np.array([np.ptp(known[near, 0]) for near in tree.query_ball_point(known[:, 1:], tolerance)])
+    distances, nearest = tree.query(positions[:, 1:])
+    return np.where(distances <= tolerance, known[nearest, 0], np.nan), (distances <= tolerance) & (
+        spread[nearest] > tolerance
+    )
 
 
 def dominant_frequency(records: Traces) -> float:
@@ -70,8 +106,14 @@ def first_arrivals(records: Traces) -> NDArray[np.float64]:
             [_onset(each, width) for each in shot.values.astype(float)]
         )
         found = np.flatnonzero(np.isfinite(times))
-        sides = shot.geometry.receivers[found, -1] >= shot.geometry.sources[0, -1]
-        for side in (found[sides], found[~sides]):
+        # Neighbours are of one component, on one side of the source; and down a well, in that well and on one side.
+        away = shot.geometry.receivers[found] - shot.geometry.sources[0]
+        _, place, count = np.unique(np.unique(away, axis=0)[:, 1:], axis=0, return_inverse=True, return_counts=True)
+        place = place.ravel()[np.unique(away, axis=0, return_inverse=True)[1].ravel()]
+        well = np.where(count[place] > 2, (1 + place) * np.where(away[:, 0] >= 0, 1, -1), 0)
+        axes = np.zeros(len(found)) if shot.geometry.components is None else shot.geometry.components[found]
+        groups = np.unique(np.column_stack([away[:, -1] >= 0, well, axes]), axis=0, return_inverse=True)[1].ravel()
+        for side in (found[groups == group] for group in set(groups.tolist())):
             order = side[np.argsort(shot.geometry.offsets[side], kind="stable")]
             usual = ndimage.median_filter(times[order], NEIGHBOURS, mode="nearest")
             times[order[np.abs(times[order] - usual) > period / 4]] = np.nan

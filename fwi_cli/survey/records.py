@@ -56,26 +56,22 @@ class Traces:
         values = mapped(self.values, lambda chunk, _: chunk @ pairs)
         return Spectra(self.geometry, frequencies, values.view(np.result_type(values, np.complex64)))
 
-    def low_passed(self, cutoff: float | None, every: int, count: int, noisy: bool, room: float) -> "Traces":
-        """Under `butterworth`, and then one sample in `every`, up to `count`. `room` is that of `mapped`.
+    def low_passed(self, cutoff: float | None, kept: slice, noisy: bool, room: float) -> "Traces":
+        """Under `butterworth`, and then only the `kept` samples. `room` is that of `mapped`.
 
         With no cut-off, what `noisy` records hold above the new Nyquist frequency is still taken out.
         """
-        times = self.times[::every][:count]
-        ringing = 1.5 * LOWPASS_RINGING / (cutoff * self.interval) if cutoff else 40 * every
+        times, every, count = self.times[kept], kept.step, len(self.times)
         if not (cutoff or (noisy and every > 1)):
-            return Traces(
-                self.geometry, times, mapped(self.values, lambda chunk, _: chunk[:, ::every][:, :count], room)
-            )
-        length = fft.next_fast_len(len(self.times) + math.ceil(ringing), True)
+            return Traces(self.geometry, times, mapped(self.values, lambda chunk, _: chunk[:, kept], room))
+        ringing = 1.5 * LOWPASS_RINGING / (cutoff * self.interval) if cutoff else 40 * every
+        length = fft.next_fast_len(count + math.ceil(ringing), True)
         frequencies = fft.rfftfreq(length, self.interval)
         nyquists = 2 * every * self.interval * frequencies
         response = butterworth(frequencies, cutoff) if cutoff else window_weights(nyquists, (0, 0.7), 0.3)
 
         def filtered(chunk: NDArray[Any], _: Any) -> NDArray[Any]:
-            return fft.irfft(fft.rfft(chunk, length) * response, length)[:, ::every][:, : len(times)].astype(
-                chunk.dtype
-            )
+            return fft.irfft(fft.rfft(chunk, length) * response, length)[:, :count][:, kept].astype(chunk.dtype)
 
         return Traces(self.geometry, times, mapped(self.values, filtered, room))
 

@@ -10,37 +10,57 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.errors import InputError, warn
-from fwi_cli.io.text import UNITS
 
-FOOT = UNITS["ft"]
-# By trace: the field record's number; positions (m); elevations, and the source's depth below its own; the time of the
-# first sample (s); what turns its numbers into those of the other traces; and its axis of "zyx", or −1 if unknown.
-HEADERS = (
-    "record",
-    *("source_x", "source_y", "receiver_x", "receiver_y"),
-    *("source_elevation", "source_depth", "receiver_elevation"),
-    *("delay", "gain", "component"),
-)
+STATIONS = ("source", "receiver")
+# By trace, each with its value where a file does not say. Lengths are in metres and times in seconds.
+HEADERS = {
+    "record": 0.0,  # the field record's number
+    **{f"{station}_{name}": 0.0 for station in STATIONS for name in ("x", "y", "depth")},  # below the ground
+    "source_elevation": np.nan,  # of the ground above it
+    "receiver_elevation": np.nan,  # of the receiver itself
+    **{f"{station}_datum": 0.0 for station in STATIONS},
+    **{f"{station}_z": np.nan for station in STATIONS},  # of this program's own records
+    "units": 1.0,  # of x and y: 1 is a length; 2 to 4 are angles
+    "delay": 0.0,  # of the first sample
+    "interval": 0.0,
+    "samples": 0.0,
+    "lead": 0.0,  # the first samples, which are padding
+    "gain": 1.0,  # what turns its numbers into those of the other traces
+    "code": 1.0,  # see `codes`
+    "motion": 0.0,  # 1 if it is known to be of a geophone, whatever the code
+    "polarity": 0.0,  # 1 if a rise of pressure or an upward motion is negative, and 2 if it is positive
+}
+
+Headers = dict[str, NDArray[np.float64]]
 
 
 @dataclass(eq=False)
 class SeismicFile:
     path: Path
     kind: str
-    samples: int
-    interval: float | None  # s
-    headers: dict[str, NDArray[np.float64]]
-    raw: Callable[[NDArray[np.int64]], NDArray[Any]]  # the samples [trace, sample] of some traces, as stored
+    headers: Headers
+    raw: Callable[[NDArray[np.int64]], NDArray[Any]]  # some traces [trace, sample] as stored, padded to `samples`
     notes: list[str] = field(default_factory=list)  # what was assumed
-    in_degrees: bool = False  # whether positions are longitudes and latitudes
+    caveats: list[str] = field(default_factory=list)  # what it says of its records, and is not used
+    words: Headers = field(default_factory=dict)  # SEG-Y's words that can hold a position, by Seismic Unix's names
+    datum: float | None = None  # the elevation of z = 0, if it is known. An elevation of zero is then a true one
 
     def __post_init__(self) -> None:
-        defaults = {"gain": 1.0, "component": -1.0}
-        self.headers = {name: np.full(self.traces, defaults.get(name, 0.0)) for name in HEADERS} | self.headers
+        count = len(self.headers["record"])
+        self.headers = {name: np.full(count, self.headers.get(name, usual), float) for name, usual in HEADERS.items()}
 
     @property
     def traces(self) -> int:
         return len(self.headers["record"])
+
+    @property
+    def samples(self) -> int:
+        return int(self.headers["samples"].max())
+
+    @property
+    def interval(self) -> float | None:
+        """The longest (s)."""
+        return float(self.headers["interval"].max()) or None
 
     def read(self, numbers: NDArray[np.int64]) -> NDArray[Any]:
         """A trace that is not finite comes back dead: all zeros."""

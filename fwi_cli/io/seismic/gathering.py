@@ -1,30 +1,33 @@
-"""Between the traces of files and the program's records."""
+"""Between the traces of files and the program's own records."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.errors import InputError
-from fwi_cli.io.records import read_records
-from fwi_cli.io.seismic.file import HEADERS, SeismicFile
+from fwi_cli.io.records import read_recorded, read_records
+from fwi_cli.io.seismic import codes
+from fwi_cli.io.seismic.file import HEADERS, STATIONS, Headers, SeismicFile
 from fwi_cli.io.seismic.opening import open_seismic
 from fwi_cli.io.sources import Source
 from fwi_cli.io.text import require_file
 from fwi_cli.survey.records import Traces
-from fwi_cli.survey.stored import Stored
 
 OURS = "fwi-cli records"
-
-Headers = dict[str, NDArray[np.float64]]
 
 
 def is_ours(path: Path) -> bool:
     require_file(path)
     return bool(h5py.is_hdf5(path))
+
+
+def depths_of(headers: Headers, station: str, datum: float, ground: NDArray[np.float64] | float) -> NDArray[np.float64]:
+    """[trace]: z from a station's elevation; or where it has none, from its depth below the `ground`."""
+    elevation, buried = headers.get(f"{station}_elevation", np.nan), headers.get(f"{station}_depth", 0.0)
+    return np.where(np.isnan(elevation), ground + buried, datum - elevation + (buried if station == "source" else 0))
 
 
 def open_traces(path: Source, sample_format: str | None = None) -> SeismicFile:
@@ -36,22 +39,27 @@ def open_traces(path: Source, sample_format: str | None = None) -> SeismicFile:
         raise InputError(
             f"{path} {'has no sample format to overrule' if sample_format else 'holds spectra, not records'}"
         )
-    geometry = records.geometry
-    sources, receivers = geometry.sources[geometry.shot_of_trace], geometry.receivers
-    headers = {
-        "record": geometry.shot_of_trace + 1.0,
-        "source_depth": np.maximum(sources[:, 0], 0),
-        "source_elevation": np.maximum(-sources[:, 0], 0),
-        "receiver_elevation": -receivers[:, 0],
-        "delay": np.full(geometry.traces, records.times[0]),
-    }
-    for station, positions in (("source", sources), ("receiver", receivers)):
-        headers |= {
-            f"{station}_{axis}": values for axis, values in zip(geometry.axes[1:], positions.T[1:], strict=True)
-        }
+    geometry, (recorded, datum) = records.geometry, read_recorded(path) if isinstance(path, Path) else ({}, 0.0)
+    headers: dict = {"record": geometry.shot_of_trace + 1.0, "delay": records.times[0], "interval": records.interval}
+    headers |= {"samples": len(records.times)} | recorded
     if geometry.components is not None:
-        headers["component"] = geometry.components * (1.0 if geometry.axes == "zyx" else 2.0)
-    return SeismicFile(Path(str(path)), OURS, len(records.times), records.interval, headers, records.values.__getitem__)
+        headers["code"] = recorded.get(
+            "code", np.array([codes.GEOPHONES[axis] for axis in geometry.axes])[geometry.components]
+        )
+    for station, positions in zip(
+        STATIONS, (geometry.sources[geometry.shot_of_trace], geometry.receivers), strict=True
+    ):
+        z = positions[:, 0]
+        headers |= {f"{station}_{axis}": at for axis, at in zip(geometry.axes[1:], positions.T[1:], strict=True)}
+        if "code" in recorded and np.allclose(depths_of(recorded, station, datum or 0.0, 0.0), z):
+            continue  # it was converted, and nobody has moved its stations since
+        buried = recorded.get(f"{station}_depth", np.maximum(z, 0) * (station == "source"))
+        elevation = (datum := datum or 0.0) - z + (buried if station == "source" else 0)
+        headers |= {
+            f"{station}_{name}": each
+            for name, each in (("z", z), ("depth", buried), ("elevation", elevation), ("datum", datum))
+        }
+    return SeismicFile(Path(str(path)), OURS, headers, records.values.__getitem__, datum=datum)
 
 
 def joined_headers(files: Sequence[SeismicFile]) -> Headers:
@@ -67,26 +75,3 @@ def shot_numbers(headers: Headers, sources: NDArray[np.float64]) -> tuple[NDArra
     keys = np.column_stack([headers["file"], headers["record"], sources[:, ::-1]])
     _, examples, shots = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     return examples, shots.ravel()
-
-
-def aligned(files: Sequence[SeismicFile], headers: Headers, interval: float) -> tuple[NDArray[np.float64], Stored]:
-    """The times and the samples of the traces of these `headers`, each moved by its delay and scaled by its gain."""
-    start, (of_file, numbers) = headers["delay"].min(), (headers[name].astype(int) for name in ("file", "trace"))
-    shifts, longest = (headers["delay"] - start) / interval, max(file.samples for file in files)
-    if np.abs(shifts - np.round(shifts)).max() > 0.01 or shifts.max() > 10 * longest:
-        raise InputError(
-            f"the traces begin at {start:g} to {headers['delay'].max():g} s, which do not lie on one axis of "
-            f"{interval:g} s\n  Give their first sample's time as delay."
-        )
-    shifts = np.round(shifts).astype(int)
-    count, dtype = longest + int(shifts.max()), files[0].raw(np.zeros(1, np.int64)).dtype
-
-    def read(wanted: NDArray[np.int64]) -> NDArray[Any]:
-        values = np.zeros((len(wanted), count), dtype)
-        for index, shift in set(zip(of_file[wanted].tolist(), shifts[wanted].tolist(), strict=True)):
-            rows = (of_file[wanted] == index) & (shifts[wanted] == shift)
-            values[rows, shift : shift + files[index].samples] = files[index].read(numbers[wanted[rows]])
-        values *= headers["gain"][wanted, None].astype(dtype)
-        return values
-
-    return start + interval * np.arange(count, dtype=float), Stored((len(numbers), count), dtype, read)

@@ -1,236 +1,158 @@
-"""Reading SEG-Y, revisions 0 to 2, and SU.
-
-segyio names the header words. The layout is worked out here, against the file's size, and the samples are decoded here:
-segyio misreads unnormalised IBM floats and cannot overrule a format, and ObsPy trusts each trace's sample count.
-"""
+"""What the headers of SEG-Y, revisions 0 to 2, and of SU mean. Byte numbers count from 1, as the standard's do."""
 
 import struct
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.errors import InputError, warn
-from fwi_cli.io.seismic.file import FOOT, SeismicFile, library
+from fwi_cli.errors import warn
+from fwi_cli.io.seismic import codes
+from fwi_cli.io.seismic.file import Headers, SeismicFile
+from fwi_cli.io.seismic.segy_layout import FILE_HEADER, TRACE_HEADER, Traces, find_traces, read_bytes
+from fwi_cli.io.units import FOOT
 
-FILE_HEADER, TEXT_HEADER, TRACE_HEADER = 3600, 3200, 240
-FORMATS = {
-    **{1: "ibm", 2: "int32", 3: "int16", 5: "float32", 6: "float64", 7: "int24", 8: "int8", 9: "int64"},
-    **{10: "uint32", 11: "uint16", 12: "uint64", 15: "uint24", 16: "uint8"},
-}
-COMPONENT_CODES = (12, 13, 14)  # of a trace that records z, y and x
-DEAD_CODES = (2, 3)
 UNNORMALISED = 0.02  # of IBM floats: more suggest that they are IEEE's
-_SHORT_WORDS = (
-    *("TraceIdentificationCode", "ElevationScalar", "SourceGroupScalar", "CoordinateUnits", "DelayRecordingTime"),
-    *("TRACE_SAMPLE_COUNT", "TRACE_SAMPLE_INTERVAL", "ScalarTraceHeader"),
-)
-_LONG_WORDS = (
-    *("FieldRecord", "SourceX", "SourceY", "GroupX", "GroupY"),
-    *("ReceiverGroupElevation", "SourceSurfaceElevation", "SourceDepth"),
-)
+OWN_DATUM = "Elevations are true ones, and z = 0 lies at"  # in the text header of this program's files
+# By Seismic Unix's names.
+HEIGHTS = {"gelev": 41, "selev": 45, "sdepth": 49, "gdel": 53, "sdel": 57, "swdep": 61, "gwdep": 65}
+COORDINATES = {"sx": 73, "sy": 77, "gx": 81, "gy": 85, "cdpx": 181, "cdpy": 185}
+_LONG = {"fldr": 9, "offset": 37, "iline": 189, "xline": 193, "transduction": 205} | HEIGHTS | COORDINATES
+_SHORT = {
+    **{"trid": 29, "nvs": 31, "nhs": 33, "duse": 35, "scalel": 69, "scalco": 71, "counit": 89, "tstat": 103},
+    **{"delrt": 109, "muts": 111, "mute": 113, "ns": 115, "dt": 117, "igc": 121, "igi": 123, "corr": 125, "slen": 131},
+    **{"trwf": 169, "unit": 203, "power": 209, "scalt": 215},
+}
+# Of revision 2's first extension: doubles, which overrule the words of the same names unless they are zero.
+_EXTENDED = {
+    **{"gelev": 33, "rdepth": 41, "selev": 49, "sdepth": 57, "gdel": 65, "sdel": 73, "swdep": 81, "gwdep": 89},
+    **{"sx": 97, "sy": 105, "gx": 113, "gy": 121, "offset": 129, "dt": 145, "cdpx": 161, "cdpy": 169},
+}
+WORDS = (*COORDINATES, *HEIGHTS, "rdepth", "offset")  # that can hold a position
+ROLES = {
+    **{"source_x": "sx", "source_y": "sy", "source_elevation": "selev", "source_depth": "sdepth"},
+    **{"receiver_x": "gx", "receiver_y": "gy", "receiver_elevation": "gelev", "receiver_depth": "rdepth"},
+    **{"source_datum": "sdel", "receiver_datum": "gdel"},
+}
 
 
-@dataclass(frozen=True)
-class _Layout:
-    order: str  # "<" or ">"
-    format: str
-    start: int  # of the traces, in bytes
-    end: int
-    header: int  # bytes before each trace's samples
-    samples: int
-
-    @property
-    def width(self) -> int:
-        return 4 if self.format == "ibm" else 3 if self.format.endswith("24") else np.dtype(self.format).itemsize
-
-    @property
-    def length(self) -> int:
-        return self.header + self.width * self.samples
-
-    @property
-    def fits(self) -> bool:
-        return self.samples > 0 and self.end > self.start and (self.end - self.start) % self.length == 0
-
-
-def _bytes(path: Path, start: int, count: int) -> bytes:
-    with path.open("rb") as file:
-        file.seek(start)
-        return file.read(count).ljust(count, b"\0")
-
-
-def _samples_at(path: Path, start: int, order: str) -> int:
-    """What the trace header there says."""
-    return struct.unpack(order + "H", _bytes(path, start + 114, 2))[0]
-
-
-def _text_headers(path: Path, count: int, size: int) -> int:
-    """A count of −1 means: up to the one that says so."""
-    for found in range(1, min(size // TEXT_HEADER, 10_000) if count < 0 else 0):
-        block = _bytes(path, FILE_HEADER + (found - 1) * TEXT_HEADER, TEXT_HEADER)
-        if any("endtext))" in block.decode(code).lower().replace(" ", "") for code in ("latin-1", "cp037")):
-            return found
-    return max(count, 0)
-
-
-def _segy_layouts(path: Path, head: bytes, size: int, sample_format: str | None) -> list[_Layout]:
-    """From the likeliest down. Old files hold rubbish where later revisions count extra headers."""
-    layouts = []
-    for order in "><" if size >= FILE_HEADER else "":
-        samples, code = struct.unpack_from(order + "H2xH", head, 3220)
-        if not (code in FORMATS or code == 4 or (sample_format and code == 0)):
-            continue
-        if code == 4 and not sample_format:
-            raise InputError("its samples are fixed-point with gain (format 4), which is obsolete and is not read")
-        second = 2 in head[3500:3502]  # little-endian writers disagree on which byte is the revision
-        texts, extra, trailers, many = (
-            struct.unpack_from(order + kind, head, at)[0]
-            for kind, at in (("h", 3504), ("I", 3506), ("i", 3528), ("I", 3268))
-        )
-        extra = (extra >> 16 if order == ">" and extra > 0xFFFF else extra & 0xFFFF) * second
-        trailers = max(trailers, 0) * second
-        for start in dict.fromkeys([FILE_HEADER + TEXT_HEADER * _text_headers(path, texts, size), FILE_HEADER]):
-            rest = (start, size - TEXT_HEADER * trailers, TRACE_HEADER * (1 + extra))
-            counts = dict.fromkeys([many * second or samples, _samples_at(path, start, order)])
-            layouts += [_Layout(order, sample_format or FORMATS[code], *rest, count) for count in counts if count]
-    return layouts
-
-
-def _su_layouts(path: Path, size: int) -> list[_Layout]:
-    """Those whose second trace, if there is one, agrees with the first."""
-    layouts = [_Layout(order, "float32", 0, size, TRACE_HEADER, _samples_at(path, 0, order)) for order in "<>"]
-    layouts = [
-        each
-        for each in layouts
-        if each.samples and (size == each.length or _samples_at(path, each.length, each.order) == each.samples)
-    ]
-
-    def wildness(layout: _Layout) -> float:
-        words = np.frombuffer(_bytes(path, TRACE_HEADER, 4 * layout.samples), layout.order + "u4")
-        return float(np.abs(((words[words > 0] >> 23) & 255) - 127.0).sum())
-
-    return sorted(layouts, key=wildness)
-
-
-def _diagnosis(path: Path, layout: _Layout) -> InputError:
-    at, lengths = layout.start, set[int]()
-    while at < layout.end and (count := _samples_at(path, at, layout.order)) and at < layout.start + 2**28:
-        at, lengths = at + layout.header + layout.width * count, lengths | {count}
-    if at == layout.end and len(lengths) > 1:
-        return InputError(
-            f"its traces have mixed lengths, {min(lengths)} to {max(lengths)} samples\n  Pad them to one length."
-        )
-    whole, rest = divmod(max(layout.end - layout.start, 0), layout.length)
-    if not (whole or rest):
-        return InputError("it has headers, but no traces")
-    return InputError(
-        f"it is cut off, or its header is wrong: it holds {whole} trace(s) of {layout.samples:,} {layout.format} "
-        f"samples, and {rest:,} bytes more\n  Copy it again; or if its samples are of another format, give that."
-    )
-
-
-def _decode(raw: NDArray[np.uint8], layout: _Layout) -> NDArray[Any]:
-    if layout.format == "ibm":
-        words = raw.view(layout.order + "u4")
-        values = np.ldexp((words & 0xFFFFFF).astype(float), 4 * ((words >> 24) & 127).astype(np.int32) - 280)
-        with np.errstate(over="ignore"):
-            return np.where(words >> 31, -values, values).astype(np.float32)
-    if layout.width == 3:
-        values = raw.reshape(len(raw), -1, 3) @ (256 ** np.arange(3))[:: 1 if layout.order == "<" else -1]
-        return (values - (values >> 23 << 24) * (layout.format == "int24")).astype(np.float32)
-    return raw.view(layout.order + np.dtype(layout.format).str[1:]).astype(float if layout.width == 8 else np.float32)
-
-
-def _rows(path: Path, layout: _Layout, numbers: NDArray[np.int64], skip: int, count: int) -> NDArray[np.uint8]:
-    """[trace, byte]: `count` bytes of each of these traces, after its first `skip`."""
-    rows = np.empty((len(numbers), count), np.uint8)
-    with path.open("rb", buffering=0) as file:
-        for row, number in zip(rows, numbers.tolist(), strict=True):
-            file.seek(layout.start + number * layout.length + skip)
-            if file.readinto(row.data) < count:
-                raise InputError(f"{path} has become shorter while it was being read")
-    return rows
-
-
-def _words(path: Path, layout: _Layout) -> dict[str, NDArray[np.float64]]:
-    fields, names = library("segyio").TraceField, _SHORT_WORDS + _LONG_WORDS
-    formats = [layout.order + ("i2" if name in _SHORT_WORDS else "i4") for name in names]
-    offsets = [int(getattr(fields, name)) - 1 for name in names]
-    kind = np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": TRACE_HEADER})
-    rows = _rows(path, layout, np.arange((layout.end - layout.start) // layout.length), 0, TRACE_HEADER).view(kind)[
-        :, 0
-    ]
-    return {name: rows[name].astype(float) for name in names}
+def _column(rows: NDArray[np.uint8], byte: int, kind: str) -> NDArray[np.float64]:
+    with np.errstate(invalid="ignore"):
+        return rows[:, byte - 1 : byte - 1 + int(kind[-1])].copy().view(kind)[:, 0].astype(float)
 
 
 def _scaled(values: NDArray[np.float64], scalars: Any) -> NDArray[np.float64]:
     return values * np.maximum(scalars, 1) / np.maximum(-scalars, 1)
 
 
-def _interval(head: bytes | None, order: str, words: dict[str, Any], notes: list[str]) -> float | None:
+def _words(traces: Traces, in_feet: bool) -> Headers:
+    """With their scalars, and lengths in metres."""
+    order, rows = traces.layout.order, traces.headers()
+    words = {name: _column(rows, byte, order + "i4") for name, byte in _LONG.items()}
+    words |= {name: _column(rows, byte, order + "i2") for name, byte in _SHORT.items()}
+    for scalar, names in (("scalel", HEIGHTS), ("scalco", COORDINATES)):
+        words |= {name: _scaled(words[name], words[scalar]) for name in names}
+    words["rdepth"] = np.zeros(len(rows))
+    if rows.shape[1] > TRACE_HEADER:
+        extension, labels = rows[:, TRACE_HEADER:], rows[:, 2 * TRACE_HEADER - 8 :].copy().view("S8")[:, 0]
+        standard = np.isin(labels, [b"", b"SEG00001", "SEG00001".encode("cp037")])
+        for name, byte, kind in (*((name, byte, "f8") for name, byte in _EXTENDED.items()), ("fldr", 17, "i8")):
+            values = _column(extension, byte, order + kind)
+            words[name] = np.where(standard & np.isfinite(values) & (values != 0), values, words[name])
+    for name in WORDS if in_feet else ():
+        words[name] = np.where(np.isin(words["counit"], (2, 3, 4)) & (name in COORDINATES), 1, FOOT) * words[name]
+    return words
+
+
+def _intervals(head: bytes, order: str, in_traces: NDArray[np.float64], caveats: list[str]) -> Any:
     """In seconds. A word that is negative is believed, as unsigned, only if the other is no better."""
-    in_traces = int(words["TRACE_SAMPLE_INTERVAL"][0])
-    in_file = struct.unpack_from(order + "h", head, 3216)[0] if head else 0
-    if head and 2 in head[3500:3502] and 1e-9 < (exact := struct.unpack_from(order + "d", head, 3272)[0]) < 1e12:
-        return exact / 1e6
-    if min(in_file, in_traces) > 0 and in_file != in_traces:
-        notes.append(f"the interval is the file header's {in_file} µs, not the traces' {in_traces} µs")
-    found = next((each for each in (in_file, in_traces) if each > 0), (in_file or in_traces) % 2**16)
-    return found / 1e6 or None
+    in_file, given = struct.unpack_from(order + "h", head, 3216)[0], set(in_traces[in_traces > 0].tolist())
+    if 2 in head[3500:3502] and 1e-9 < (exact := struct.unpack_from(order + "d", head, 3272)[0]) < 1e12:
+        in_file, given = exact, given - {round(exact), int(exact)}
+    if len(given) > 1 or any(each % 1 for each in given):
+        return np.where(in_traces > 0, in_traces, in_file if in_file > 0 else max(given)) / 1e6
+    if in_file > 0 and given - {in_file}:
+        caveats.append(
+            f"its traces give an interval of {max(given):g} µs, and its own header {in_file:g} µs, which is used"
+        )
+    return next((each for each in (in_file, *given) if each > 0), (in_file or in_traces[0]) % 2**16) / 1e6
+
+
+def _caveats(binary: dict[int, int], words: Headers, revised: bool) -> list[str]:
+    """`binary` are the file header's words, by their bytes. In SU and revision 0, bytes 181 to 240 are anyone's."""
+    live = {name: values[~np.isin(words["trid"], list(codes.AUXILIARY))] for name, values in words.items()}
+    varying = {name for name, values in live.items() if len(np.unique(values)) > 1}
+    found = {
+        "its amplitudes have had a gain that changes with time (bytes 3253-3254)": binary[3253] in (2, 3, 4),
+        "its traces are stacked (bytes 3229-3230, 33-34)": binary[3229] == 4 or (live["nhs"] > 1).any(),
+        "its traces are sums of different numbers of blows (bytes 31-32)": "nvs" in varying and live["nvs"].max() > 1,
+        "some traces are tests (bytes 35-36)": (live["duse"] == 2).any(),
+        "statics have been applied (bytes 103-104)": live["tstat"].any(),
+        "some traces have been muted (bytes 111-114)": (live["mute"] > live["muts"]).any(),
+        "its traces have different instrument gains (bytes 121-124)": bool(varying & {"igc", "igi"}),
+        "its sweeps are not correlated (bytes 125-126, 3249-3250)": (
+            ((live["corr"] == 1) | (binary[3249] == 1)) & ((live["slen"] > 0) | (binary[3237] > 0))
+        ).any(),
+        "some weighting factors make no sense (bytes 169-170)": (np.abs(live["trwf"]) > 100).any(),
+        "its traces have different units or transduction constants (bytes 203-210)": revised
+        and any(
+            len(np.unique(live[name][live["trid"] == code])) > 1
+            for name in ("unit", "transduction", "power")
+            for code in set(live["trid"])
+        ),
+        "it holds displacement or acceleration (bytes 203-204), and only estimate_source makes up for that": revised
+        and np.isin(live["unit"], (5, 7)).any(),
+    }
+    return [caveat for caveat, holds in found.items() if holds]
+
+
+def _own_datum(head: bytes) -> float | None:
+    text = head[:3200].decode("cp037") + head[:3200].decode("latin-1")
+    try:
+        return float(text.partition(OWN_DATUM)[2].split()[0])
+    except (IndexError, ValueError):
+        return None
 
 
 def read(path: Path, sample_format: str | None) -> SeismicFile | None:
-    size, head = path.stat().st_size, _bytes(path, 0, FILE_HEADER)
-    layouts = [*_segy_layouts(path, head, size, sample_format), *_su_layouts(path, size)]
-    if not layouts:
+    if (traces := find_traces(path, sample_format)) is None:
         return None
-    layout = next((each for each in layouts if each.fits), None)
-    if layout is None:
-        raise _diagnosis(path, layouts[0])
-    words, is_segy, notes = _words(path, layout), layout.start > 0, list[str]()
-    if len(counts := set(words["TRACE_SAMPLE_COUNT"] % 2**16) - {0}) > 1:
-        raise _diagnosis(path, layouts[0])
-    if counts - {layout.samples % 2**16}:
-        notes.append(f"traces have {layout.samples} samples, though their headers say {counts.pop():.0f}")
-    unit = FOOT if is_segy and struct.unpack_from(layout.order + "h", head, 3254)[0] == 2 else 1.0
-    notes += ["lengths are in feet, and were converted"] * (unit != 1)
-    flat = {"source_x": "SourceX", "source_y": "SourceY", "receiver_x": "GroupX", "receiver_y": "GroupY"}
-    up = {
-        "source_elevation": "SourceSurfaceElevation",
-        "source_depth": "SourceDepth",
-        "receiver_elevation": "ReceiverGroupElevation",
+    layout, is_segy = traces.layout, traces.layout.start > 0
+    head = read_bytes(path, 0, FILE_HEADER) if is_segy else bytes(FILE_HEADER)
+    binary = {byte: struct.unpack_from(layout.order + "h", head, byte - 1)[0] for byte in range(3213, 3261, 2)}
+    words, revised = _words(traces, in_feet=binary[3255] == 2), bool({1, 2} & set(head[3500:3502]))
+    notes = [f"{'big' if layout.order == '>' else 'little'}-endian {layout.format}"]
+    if others := set((words["ns"] % 2**16 - traces.samples % 2**16)[words["ns"] != 0]) - {0}:
+        notes.append(
+            f"traces have {layout.samples} samples, though their headers say {layout.samples + others.pop():.0f}"
+        )
+    notes += ["lengths are in feet, and were converted"] * (binary[3255] == 2)
+    weighting, caveats = np.where(np.abs(words["trwf"]) > 100, 0, words["trwf"]), _caveats(binary, words, revised)
+    notes += ["samples are scaled by their weighting factors"] * bool(weighting.any())
+    time_scalars = words["scalt"] * (is_segy & np.isin(np.abs(words["scalt"]), 10 ** np.arange(5)))
+    unit = words["unit"] * revised
+    headers: dict[str, Any] = {name: words[word] for name, word in ROLES.items()}
+    headers |= {
+        "record": words["fldr"],
+        "units": np.where(np.isin(words["counit"], (2, 3, 4)), words["counit"], 1),
+        "delay": _scaled(words["delrt"], time_scalars) / 1000,
+        "interval": _intervals(head, layout.order, words["dt"], caveats),
+        "samples": traces.samples,
+        "gain": 2.0**-weighting,
+        "code": np.where(np.isin(words["trid"], codes.UNSAID) & (unit == 1), codes.PRESSURE, words["trid"]),
+        "motion": np.isin(unit, (5, 6, 7)),
+        "polarity": binary[3257] * (binary[3257] in (1, 2)),
     }
-    codes, time_scalars = words["TraceIdentificationCode"], words["ScalarTraceHeader"]
-    time_scalars *= is_segy & np.isin(np.abs(time_scalars), 10 ** np.arange(5))
-    headers = {
-        "record": words["FieldRecord"],
-        **{name: unit * _scaled(words[word], words["SourceGroupScalar"]) for name, word in flat.items()},
-        **{name: unit * _scaled(words[word], words["ElevationScalar"]) for name, word in up.items()},
-        "delay": _scaled(words["DelayRecordingTime"], time_scalars) / 1000,
-        "gain": 1.0 * ~np.isin(codes, DEAD_CODES),
-        "component": np.where(np.isin(codes, COMPONENT_CODES), codes - COMPONENT_CODES[0], -1.0),
-    }
-
-    def raw(numbers: NDArray[np.int64]) -> NDArray[np.uint8]:
-        return _rows(path, layout, numbers, layout.header, layout.length - layout.header)
-
     if layout.format == "ibm" and not sample_format:
-        fractions = raw(np.unique(np.linspace(0, len(codes) - 1, 20).astype(int))).view(layout.order + "u4") & 0xFFFFFF
+        some = traces.raw(np.unique(np.linspace(0, len(unit) - 1, 20).astype(int)))
+        fractions = some.view(layout.order + "u4") & 0xFFFFFF
         if np.sum((fractions > 0) & (fractions < 2**20)) > UNNORMALISED * np.count_nonzero(fractions):
             warn(
                 "a SEG-Y header says IBM floats, but many are not normalised; if the traces look wrong, "
                 'give the sample format "float32"'
             )
-    notes.insert(0, f"{'big' if layout.order == '>' else 'little'}-endian {layout.format}")
+    kept = {name: words[name] for name in (*WORDS, "iline", "xline")}
     return SeismicFile(
-        path,
-        "SEG-Y" if is_segy else "SU",
-        layout.samples,
-        _interval(head if is_segy else None, layout.order, words, notes),
-        headers,
-        lambda numbers: _decode(raw(numbers), layout),
-        notes,
-        bool(np.isin(words["CoordinateUnits"], (2, 3, 4)).any()),
+        path, "SEG-Y" if is_segy else "SU", headers, traces.decoded, notes, caveats, kept, _own_datum(head)
     )

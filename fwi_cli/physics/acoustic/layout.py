@@ -27,6 +27,10 @@ class Layout:
         self.first = HALO * self.stride
         self.end = self.first + mesh.shape[0] * self.stride
 
+    def __reduce__(self) -> Any:
+        """A cluster's worker lays fields out for its own vectors. Whole fields have one size on every machine."""
+        return Layout, (self.mesh, self.dtype)
+
     def fields(self, *values: Any) -> NDArray[Any]:
         """New flat fields, with each of `values` [z, x] on the mesh and zeros around it."""
         fields = aligned_zeros((len(values), self.size), self.dtype)

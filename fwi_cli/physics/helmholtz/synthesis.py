@@ -13,6 +13,11 @@ WRAPPED = 1e-3  # what is left of an arrival that comes one period late
 LEVEL = 2e-4  # of the wavelet's peak amplitude: higher frequencies are not modelled
 
 
+def harmonics(duration: float, wavelet: Wavelet, highest: float) -> int:
+    """The number of frequencies that a record of this `duration` (s) needs."""
+    return math.ceil(min(wavelet.band(LEVEL)[1], highest) * (PERIOD * duration))
+
+
 class Synthesis:
     """Complex `frequencies` (Hz), up to `highest`, that give records at `times` (s).
 
@@ -21,8 +26,8 @@ class Synthesis:
 
     def __init__(self, times: NDArray[np.float64], wavelet: Wavelet, highest: float) -> None:
         self._times = times
-        self._period = PERIOD * (times[-1] - min(wavelet.span()[0], times[0]))
-        count = math.ceil(min(wavelet.band(LEVEL)[1], highest) * self._period)
+        duration = times[-1] - min(wavelet.span()[0], times[0])
+        self._period, count = PERIOD * duration, harmonics(duration, wavelet, highest)
         # Half-integer harmonics avoid zero frequency, where a 2D field is singular.
         self.frequencies = (np.arange(count) + 0.5 + 1j * math.log(WRAPPED) / (2 * np.pi)) / self._period
 

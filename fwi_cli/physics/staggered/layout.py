@@ -27,7 +27,7 @@ class Layout:
     """
 
     def __init__(self, mesh: Mesh, fields: Fields, reach: int, dtype: type) -> None:
-        self.mesh, self.fields, self.dtype = mesh, fields, dtype
+        self.mesh, self.fields, self._reach, self.dtype = mesh, fields, reach, dtype
         self.ndim = ndim = mesh.grid.ndim
         self.itemsize = np.dtype(dtype).itemsize
         line, self.lanes = ALIGNMENT // self.itemsize, VECTOR_BYTES // self.itemsize
@@ -39,6 +39,10 @@ class Layout:
         self.start = (reach + 1) * self.plane
         self.size = ((nz + 2 * reach + 2) | 1) * self.plane
         self._find_layers()
+
+    def __reduce__(self) -> Any:
+        """A cluster's worker lays fields out for its own vectors. Whole fields have one size on every machine."""
+        return Layout, (self.mesh, self.fields, self._reach, self.dtype)
 
     def _find_layers(self) -> None:
         """`slots` [3, place] numbers the planes, rows and vectors that lie in a layer; the others get −1."""

@@ -144,7 +144,7 @@ class TimeDomainSolver(Resident):
         return propagator, propagator.scatterer(change)
 
     def born(self, model: Model, change: Model) -> Data:
-        """Exactly, where the kernel scatters; else by a central difference, which costs what two coupled waves would."""
+        """Exactly, where the kernel scatters; else by a central difference, which costs no more."""
         if self.equation.scatters:
             prepared = Once(self._scattering, model, change)
             return self._gathered(
