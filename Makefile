@@ -24,8 +24,6 @@ lint: .venv/dev.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-field_line: .venv/field.installed
-
 $(EXPERIMENTS): %: .venv/core.installed
 	$(BIN)/fwi invert configs/$@.toml $(ARGS)
 

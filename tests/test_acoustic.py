@@ -117,7 +117,7 @@ def test_checkpoints_leave_the_gradient_as_it_is(monkeypatch):
 def test_the_two_solvers_agree_on_marmousi_at_5_hz():
     config, shots = ROOT / "configs/marmousi_time.toml", ["survey.sources.x=[1003, 5000]", "survey.duration=8"]
     records = plan_of(config, *shots, workers=2).model_data()
-    spectra = plan_of(config, *shots, "physics.domain=frequency", "inversion={}").true_spectra(np.array([5.0]), None)
+    spectra = plan_of(config, *shots, "physics.domain=frequency", "inversion={stages=[{frequencies=[5]}]}").observed()
     assert relative_error(records.spectra(np.array([5.0])).values, spectra.values) < 0.01
 
 

@@ -123,7 +123,7 @@ def test_every_result_file_has_its_stamp_units_and_scales(finished, name):
             assert item.is_scale or [len(axis[0]) for axis in item.dims] == list(item.shape), path
 
     with h5py.File(finished[1] / name) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == (2 if name in ("model.h5", "inversion.h5") else 1)
         assert {"format", "fwi_version"} <= set(file.attrs)
         assert tomli.loads(file.attrs["config"])["title"] == TITLE
         file.visititems(check)

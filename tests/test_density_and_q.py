@@ -65,7 +65,7 @@ def test_both_solvers_and_coarsened_meshes_agree_where_density_varies(small, top
         small, *settings, "physics.domain=frequency", "inversion.stages=[{frequencies=[11], damping=2}]"
     )
     records = in_time.model_data()
-    spectra = in_frequency.data_for(in_frequency.stages)
+    spectra = in_frequency.observed()
     assert relative_error(records.spectra(spectra.frequencies).values, spectra.values) < 0.01
     for plan, observed in ((in_time, records), (in_frequency, spectra)):
         seen, solver = plan.stage_view(0, observed)

@@ -78,7 +78,7 @@ def test_components_choose_among_hydrophones_and_geophones(load):
         assert load(content).geometry.components is None
     with pytest.warns(Warned, match="left out: 2 of pressure, 1 of y"):
         assert load(
-            content, "physics.equation=elastic", "model.initial.vs=1900", "model.initial.vp=3300"
+            content, "physics.equation=elastic", "model.initial.vs=2000", "model.initial.vp=3300"
         ).geometry.components.tolist() == [0, 1, 0]
     with pytest.raises(fwi_cli.InputError, match="asks for z, and they hold 6 of pressure"):
         load(segy(TRACES, code=11, **LINE), 'survey.components=["z"]')

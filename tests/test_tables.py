@@ -40,6 +40,7 @@ def typed(tmp_path):
         "2024-03-12\nx,depth\n0,3.048\n304.8,30.48",
         "12.03.2024\n2024\n0 3.048\n304.8 30.48 # the end",
         'station,x (ft),depth (ft),note\nA,0,10,"wet, soft"\nB,"1,000.0",100,',
+        "```csv\nx,z\n0,3.048\n304.8,30.48\n```",
         "| x (ft) | z (ft) |\n|---|---|\n| 0 | 10 |\n| 1 000 | 100 |",
     ],
 )
@@ -101,6 +102,12 @@ def test_a_well_in_any_units(small, typed, text):
 @pytest.mark.parametrize("header", ["t/ms,amplitude", "Time [msec],Force (N)", "timeMs,w", "time,a\nms,-"])
 def test_a_wavelets_times_in_milliseconds(typed, header):
     assert curves.read_wavelet(typed(f"{header}\n0,1\n4,-2")).tolist() == [[0, 1], [0.004, -2]]
+
+
+def test_accountants_signs_are_read_and_times_are_never_taken_for_amplitudes(typed):
+    assert curves.read_wavelet(typed("t,a\n0,(1.5)\n4,2.5-")).tolist() == [[0, -1.5], [4, -2.5]]
+    with pytest.raises(fwi_cli.InputError, match="no values of amplitude"):
+        curves.read_wavelet(typed("time,amplitude\n0,\n0.004,"))
 
 
 def test_velocity_picks_with_units(typed):

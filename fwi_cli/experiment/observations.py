@@ -111,11 +111,11 @@ def _positions(
     depths, of_file = (data.source_depth, data.receiver_depth), headers["file"].astype(int)
     datums = np.array([np.nan if file.datum is None else file.datum for file in files])[of_file]
     true = np.array([np.isfinite(datums) | (f"{station}_elevation" in traces.placed) for station in STATIONS]).T
-    headers = header_doubts.without_unset_elevations(headers, true, grid.spacing)
     if all(file.words for file in files) and not (
         data.headers or {"source_x", "source_y", "receiver_x"} & traces.placed
     ):
         header_doubts.check_depth_in_y(headers, grid, datum, None not in depths)
+    headers = header_doubts.without_unset_elevations(headers, true, grid.spacing)
     if data.datum is not None:  # data.h5 holds z, which moves only if its own datum is another
         for name in {"source_z", "receiver_z"} - traces.placed:
             headers[name] = headers[name] + (data.datum - np.nan_to_num(datums))

@@ -32,8 +32,8 @@ def lines_of(text: str) -> list[Line]:
     lines = []
     for number, line in enumerate(cleaned(text).split("\n"), 1):
         found = _COMMENT.search(line) if re.search("[#/%!]", line) else None
-        body, comment = (line[: found.start()], found[0].strip(" \t#/%!")) if found else (line, "")
-        body = body if body.strip(" \t,;|\"'-=_:+") and not re.fullmatch(r'"?sep=."?', body) else ""
+        body, comment = (line[: found.start()], found[0].lstrip(" \t#/%!").strip()) if found else (line, "")
+        body = body if body.strip(" \t,;|\"'-=_:+") and not re.fullmatch(r'"?sep=."?|\s*```\w*', body) else ""
         if re.fullmatch(r"#+", line.strip()):
             continue
         if body or comment:
@@ -65,7 +65,9 @@ def split(text: str, separator: str) -> list[str]:
 
 
 def _bare(cell: str) -> str:
-    """Without the spaces or apostrophes that mark thousands, and with Fortran's exponent as Python's."""
+    """Without spaces or apostrophes that mark thousands; with Python's signs for an accountant's and for Fortran's."""
+    if negative := re.fullmatch(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-", cell):
+        cell = f"-{negative[1] or negative[2]}"
     if re.fullmatch(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?", cell):
         return re.sub("[ '’]", "", cell)
     return re.sub(r"(?<=[\d.])[dD](?=[-+]?\d+$)", "e", cell)
@@ -140,7 +142,7 @@ def plain_rows(lines: list[Line]) -> tuple[list[Line], list[Line], NDArray[np.fl
     separator, body = separator_of(lines), [line for line in lines if line.text]
     rows = [(line, split(line.text, separator)) for line in body]
     widths = [sum(map(bool, cells)) for _, cells in rows]
-    usual = int(np.median(widths[-9:])) if rows else 0
+    usual = int(np.median(widths[-3:])) if rows else 0
     start = 0
     while start < len(rows) and (
         is_title(body[start], separator) or (widths[start] == 1 < usual and _is_label(rows[start][1]))

@@ -29,7 +29,9 @@ VELOCITY_COLUMNS = [
 def read_picks(path: Source) -> Columns:
     with concerning(path):
         found = parse_sgt(read_text(path, numbers=True), path)
-    return found[1] if found else read_table(path, PICK_COLUMNS, ("source_x", "receiver_x", "time"))
+    required = "source_x", "receiver_x", "time"
+    columns = found[1] if found else read_table(path, PICK_COLUMNS, required)
+    return {name: values for name, values in columns.items() if name in required or not np.isnan(values).all()}
 
 
 def picks_as_csv(picks: Picks, modelled: NDArray[np.float64]) -> str:

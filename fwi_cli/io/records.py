@@ -68,8 +68,10 @@ def write_records(
     geometry, recorded = records.geometry, recorded or {}
     with hdf5.creating(path, kind, stamp, 2 if "code" in recorded else 1) as file:
         file.attrs.update({} if datum is None else {"datum": datum})
+        if recorded:
+            hdf5.add_axis(file, "recorded/trace", np.arange(geometry.traces), "1")
         for name, values in recorded.items():
-            hdf5.add_dataset(file, f"recorded/{name}", values, "m" if "_" in name else "1")
+            hdf5.add_dataset(file, f"recorded/{name}", values, "m" if "_" in name else "1", "recorded/trace")
         hdf5.add_axis(file, "trace", np.arange(geometry.traces), "1")
         hdf5.add_axis(file, "headers/trace", np.arange(geometry.traces), "1")
         for name, values in _headers_of(geometry).items():

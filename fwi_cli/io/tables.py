@@ -131,7 +131,7 @@ def parse_table(
     """The `known` columns that it has, by their headings; None if no line names any."""
     lines = cells.lines_of(text)
     separator = cells.separator_of(lines)
-    count = int(np.median([len(cells.split(line.text, separator)) for line in lines[-9:] if line.text] or [0]))
+    count = int(np.median([len(cells.split(line.text, separator)) for line in lines if line.text][-3:] or [0]))
     rated = []
     for index, line in enumerate(lines[:MOST_TITLES]):
         if len(line.text) < 10_000 and re.search(r"[^\W\d_]", line.text or line.comment):
@@ -208,6 +208,10 @@ def parse_curve(text: str, first: Sequence[Column], second: Sequence[Column], so
         return table
     if np.isinf(values).any():
         raise own[np.isinf(values).any(axis=1).argmax()].refuse("holds a value that is not finite")
+    if count == 1 and any(
+        _name_and_unit(word, first)[0] for line in above[-1:] for word in re.split(r"[,;|\t]", line.text)
+    ):
+        raise InputError(f"it has no values of {second[0].name}")
     named = _curve_headings(above, cells.separator_of(lines), count, known) or [(None, "")] * count
     if count == 2 and named[0][0] not in first and (named[1][0] in first[:1] or named[0][0] in second):
         named, values = named[::-1], values[:, ::-1]
