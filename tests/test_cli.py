@@ -233,8 +233,11 @@ def test_four_processes_fill_an_empty_kernel_cache_with_no_writable_home(small, 
     np.testing.assert_array_equal(read(tmp_path / "o4/data.h5", "spectra"), read(tmp_path / "o0/data.h5", "spectra"))
 
 
-def test_a_result_of_format_version_1_opens_whole(tmp_path):
-    stored = ROOT / "tests/formats/v1"
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_result_of_each_format_version_opens_whole(tmp_path, version):
+    stored = ROOT / f"tests/formats/v{version}"
+    with h5py.File(stored / "inversion.h5") as file:
+        assert file.attrs["format_version"] == version
     result = read_inversion(stored / "inversion.h5")
     assert (result.grid.shape, result.finished, list(result.iterates)) == ((20, 30), True, [0, 3, 6])
     assert [row.stage for row in result.history] == [0] * 4 + [1] * 4
