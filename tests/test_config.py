@@ -15,7 +15,7 @@ import fwi_cli
 from fwi_cli.config import parser
 from fwi_cli.config.schema import Config
 from fwi_cli.experiment.logs import log_points
-from fwi_cli.io.text import parse_columns
+from fwi_cli.io.cells import lines_of, plain_rows
 from fwi_cli.report import deviation
 
 reusing_files = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -167,7 +167,7 @@ def test_any_stored_table_parses_or_is_refused(text):
 )
 def test_columns_read_the_same_however_they_were_saved(rows, style, head):
     lines = [style[0].join(f"{value:.6e}".replace(".", style[1]) for value in row) for row in rows]
-    np.testing.assert_allclose(parse_columns(head + "\n".join(lines) + "\n\n"), rows, rtol=1e-6)
+    np.testing.assert_allclose(plain_rows(lines_of(head + "\n".join(lines) + "\n\n"))[2], rows, rtol=1e-6)
 
 
 def test_marmousi2_is_the_set_up_that_sweep_publishes():

@@ -51,7 +51,9 @@ def test_gauss_and_newtons_is_too_where_the_data_are_fitted(small, case):
     plan = plan_of(small, *EXACT, *CASES[case], "inversion.optimizer=gauss_newton")
     objective, start = plan.objective(0), rough_start(plan.experiment)
     objective.misfit.observed.values[:] = objective.solver.forward(start)
-    check_products(Problem(objective, start), False, 5e-3 if "source" in case else 1e-3)  # an estimate is damped
+    check_products(
+        Problem(objective, plan.stages[0], start), False, 5e-3 if "source" in case else 1e-3
+    )  # an estimate is damped
 
 
 @pytest.mark.parametrize("case", ["time, source, geophones", "phase, source, filters", "time, transport"])

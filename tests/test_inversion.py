@@ -127,7 +127,7 @@ def test_the_true_model_reaches_the_inversion_only_through_the_data(small, tmp_p
 
 @pytest.mark.parametrize("ground", [[], RUGGED], ids=["flat", "rugged"])
 def test_no_default_follows_the_true_model_and_none_is_refused(small, ground):
-    settings = [*ground, "inversion={}", "model.initial.vp=2000", "model.true.vp=2000"]
+    settings = [*ground, "grid.shape=[45, 80]", "inversion={}", "model.initial.vp=2000", "model.true.vp=2000"]
     fast, slow = plan_of(small, *settings), plan_of(small, *settings, "model.true.vp=1000")
     assert fast.stages == slow.stages
     assert slow.stages[-1].band.highest == 40

@@ -8,7 +8,7 @@ from tilted_plane import tilted_plane_error
 import fwi_cli
 from fwi_cli.earth.conformal import STEEPEST, conformal_map
 from fwi_cli.earth.grid import Grid
-from fwi_cli.io.text import parse_columns
+from fwi_cli.io.cells import lines_of, plain_rows
 from fwi_cli.planning.meshes import Meshing
 
 each_domain = pytest.mark.parametrize("domain", [[], IN_TIME], ids=["frequency", "time"])
@@ -153,7 +153,7 @@ def test_the_ground_can_be_found_in_a_transposed_text_model(small):
 
 def test_an_empty_cell_is_not_passed_over():
     with pytest.raises(fwi_cli.InputError, match="line 1 has an empty cell"):
-        parse_columns("1,,2\n3,,4")
+        plain_rows(lines_of("1,,2\n3,4,5"))
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,7 @@ def test_an_empty_cell_is_not_passed_over():
         ("grid.surface={x=[0, 790], z=[10, -69]}", "at x = 110 m it lies at z = -1 m"),
         ("grid.surface={x=[0, 500, 400, 790], z=[0, 0, 0, 0]}", "400 follows 500"),
         ('grid.surface={file="backwards.txt"}', "400 follows 500"),
-        ('grid.surface={file="heights.txt"}', 'Add values = "elevation"'),
+        ('grid.surface={file="heights.txt"}', "datum minus elevation"),
         ("grid.surface={x=[0, 400, 410, 790], z=[0, 0, 30, 30]}", "from x = 400 to 410 m its slope is 71.6°"),
         ("grid.surface={air=2450}", "at x = 0 m nothing is faster"),
         ("grid.surface={z=10, datum=5}", "datum goes with elevations"),

@@ -16,6 +16,7 @@ from fwi_cli.survey.picking import Picks, first_arrivals, lone_depths
 from fwi_cli.survey.records import Records, Traces
 
 APPARENT = (30.0, 15_000.0)  # m/s: the median offset over time is taken for a mistake outside this
+SAME_SURVEY = 0.8  # of the picks, whose stations must be the survey's for them to take its depths
 ALOFT = 2.0  # cells: a station this little above the ground is put on it
 
 
@@ -34,8 +35,8 @@ def picks_from(
         own: list[str] = []
         places = positions_of(columns, grid, line, datum, (None, None), own)
         for station, positions in zip(STATIONS, places, strict=True):
-            if survey and not any(f"{station}_{name}" in columns for name in VERTICAL):
-                _take_depths(positions, getattr(survey, f"{station}s"), survey, station)
+            given = any(f"{station}_{name}" in columns for name in VERTICAL)
+            if survey and not given and _take_depths(positions, survey, station, grid.spacing):
                 own = [note for note in own if not note.lower().startswith(station)]
                 own.append(f"{station.capitalize()}s are at the depths of the survey's")
             ground = grid.ground_at(positions[:, -1])
@@ -52,15 +53,23 @@ def picks_from(
     return picks
 
 
-def _take_depths(positions: NDArray[np.float64], known: NDArray[np.float64], survey: Geometry, station: str) -> None:
-    depths, several = lone_depths(positions, known, survey)
+def _take_depths(positions: NDArray[np.float64], survey: Geometry, station: str, spacing: float) -> bool:
+    """False if the stations are not the survey's, though a few may stand near one by chance."""
+    depths, several = lone_depths(positions, getattr(survey, f"{station}s"), survey)
+    if np.isfinite(depths).mean() < SAME_SURVEY:
+        if np.any(np.abs(depths - positions[:, 0]) > spacing):
+            warn(f"the picks' {station}s have no depths, and many are not the survey's; all are put on the ground")
+        return False
     if several.any():
         raise InputError(
             f"it gives no depths, and the survey has {station}s at several under x = "
             f"{positions[several.argmax(), -1]:.10g} m\n"
             f"  Add the column {station}_z."
         )
+    if np.isnan(depths).any() and np.any(np.abs(depths - positions[:, 0]) > spacing):
+        warn(f"the picks' {station}s have no depths; those that are not the survey's are put on the ground")
     positions[:, 0] = np.where(np.isnan(depths), positions[:, 0], depths)
+    return True
 
 
 def _check(picks: Picks, source: Source) -> None:
