@@ -8,7 +8,6 @@ from tilted_plane import tilted_plane_error
 import fwi_cli
 from fwi_cli.earth.conformal import STEEPEST, conformal_map
 from fwi_cli.earth.grid import Grid
-from fwi_cli.io.cells import lines_of, plain_rows
 from fwi_cli.planning.meshes import Meshing
 
 each_domain = pytest.mark.parametrize("domain", [[], IN_TIME], ids=["frequency", "time"])
@@ -151,9 +150,10 @@ def test_the_ground_can_be_found_in_a_transposed_text_model(small):
     np.testing.assert_array_equal(found.true["vp"][~air], block_model()[~air])
 
 
-def test_an_empty_cell_is_not_passed_over():
-    with pytest.raises(fwi_cli.InputError, match="line 1 has an empty cell"):
-        plain_rows(lines_of("1,,2\n3,4,5"))
+def test_an_empty_cell_is_not_passed_over_in_silence(small):
+    (small.parent / "ground.csv").write_text("x,z\n0,10\n400,\n790,10\n")
+    with pytest.warns(fwi_cli.ExperimentWarning, match="1 row.* an empty cell"):
+        assert set(fwi_cli.load(small, ['grid.surface={file="ground.csv"}']).grid.surface) == {10}
 
 
 @pytest.mark.parametrize(
