@@ -3,9 +3,10 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
+from fwi_cli.commands.course import Course
 from fwi_cli.commands.forward import stored_data
 from fwi_cli.commands.model import build_model
 from fwi_cli.commands.output import Output, Progress, Watcher
@@ -21,15 +22,16 @@ from fwi_cli.io.results import Inversion, read_inversion, write_inversion
 from fwi_cli.io.resume import ResumeStore
 from fwi_cli.planning import cost, synthetic
 from fwi_cli.planning.fingerprints import stamp
-from fwi_cli.planning.objectives import stage_objective
 from fwi_cli.planning.plan import Plan
 from fwi_cli.planning.resolution import warn_if_too_coarse
+from fwi_cli.route.route import as_toml
 
 # The result first: a kill in between then leaves a folder that begins anew.
 _RESULT_FILES = [
     RESULT,
     "resume",
     "summary.json",
+    "stages.toml",
     "deviation.csv",
     "deviation.md",
     *(f"deviation_{name}.{ending}" for name in ("vs", "rho", "q") for ending in ("csv", "md")),
@@ -79,53 +81,71 @@ def invert(
 ) -> tuple[Inversion, dict[str, Any]]:
     """The finished inversion, and its summary. `after_iteration` is called once that is on disk."""
     own, store = stamp("inversion", experiment, plan.stages), ResumeStore(output.folder / "resume")
-    start = {0: {name: experiment.initial[name] for name in experiment.inverted}}
-    models = experiment.true, experiment.initial, experiment.initial
-    result = _stored_result(output, own, restart) or Inversion(own, experiment.grid, *models, start, [], 0, False)
-    state = State(result.final, result.stages_done, result.history, store.load(result.resume))
+    earlier = _stored_result(output, own, restart)
+    underway = store.load(earlier.resume) if earlier else None
     if not output.holds("model.h5", stamp("model", experiment, plan.stages)):
         build_model(experiment, plan, output)
     # The frequency solver has no use for records that it would have to make from its own spectra.
     synthesised = experiment.sampling and experiment.config.physics.domain == "frequency"
     stored = None if synthesised else stored_data(experiment, plan, output)
-    observed = synthetic.observed_data(experiment, plan, plan.stages, stored)
-    seconds = cost.iteration_seconds(plan, experiment.geometry)
+    course = Course(experiment, plan, synthetic.observed_data(experiment, plan, plan.stages, stored), output.say)
+    if earlier:
+        course.resume(earlier.route)
+    else:
+        course.begin()
+    initial = course.experiment.initial
+    start = {0: {name: initial[name] for name in experiment.inverted}}
+    result = earlier or Inversion(own, experiment.grid, experiment.true, initial, initial, start, [], 0, False)
+    state = State(result.final, result.stages_done, result.history, underway)
 
-    def commit(result: Inversion, reached: State) -> None:
+    def commit(result: Inversion, reached: State, plan: Plan, seconds: list[float], decisions: list[str]) -> None:
         write_inversion(output.folder / RESULT, replace(result, resume=store.save(reached.underway)))
         store.prune()
         _tell(output.watcher, reached, plan.stages, seconds)
+        for decision in decisions:
+            output.say(decision)
 
-    objective_of = functools.partial(
-        stage_objective, domain=plan.domain, processing=experiment.processing, observed=observed
-    )
     with plan.workers.in_background() as submit:
-        for reached in advance(state, plan.stages, objective_of):
+        for reached in advance(state, course.stages, course.objective, initial):
             stepped = reached.history[-1].iteration > (result.history[-1].iteration if result.history else 0)
-            result = _updated(result, reached, len(plan.stages))
-            submit(functools.partial(commit, result, reached))
+            decisions = [] if reached.underway else course.after_stage(reached)
+            result = _updated(result, reached, course)
+            submit(functools.partial(commit, result, reached, course.plan, course.seconds, decisions))
             if after_iteration and stepped:
                 submit(tuple)  # waits for the commit
-                after_iteration(reached)
+                after_iteration(replace(reached, model=result.final))
     store.prune()
-    warn_if_too_coarse(plan.stages, result.final, plan.meshing.points)
-    return result, report_inversion(experiment, plan, output, result, observed)
+    warn_if_too_coarse(course.stages, result.final, plan.meshing.points)
+    if course.route:
+        output.save("stages.toml", as_toml(experiment, course.route))
+    return result, report_inversion(course.experiment, course.plan, output, result, course.observed)
 
 
-def _updated(result: Inversion, state: State, stages: int) -> Inversion:
-    iterates, left = result.iterates, stages - state.stage
-    if state.underway is None and left % math.ceil(stages / MOST_KEPT) == 0:
+def _updated(result: Inversion, state: State, course: Course) -> Inversion:
+    iterates, left, route = result.iterates, len(course.stages) - state.stage, course.route
+    stripping = route.stripping if route else []
+    kept = left % math.ceil((len(course.stages) - len(stripping)) / MOST_KEPT) == 0 and state.stage - 1 not in stripping
+    if state.underway is None and kept:
         iterates = iterates | {state.history[-1].iteration: {name: state.model[name] for name in iterates[0]}}
     return replace(
-        result, final=state.model, iterates=iterates, history=state.history, stages_done=state.stage, finished=not left
+        result,
+        stamp=replace(result.stamp, config=course.config) if route else result.stamp,
+        final=course.experiment.with_density(state.model),
+        iterates=iterates,
+        history=state.history,
+        stages_done=state.stage,
+        finished=not left,
+        route=asdict(route) if route else None,
     )
 
 
 def _tell(watcher: Watcher, state: State, stages: list[Stage], seconds: list[float]) -> None:
     """`seconds` are those of an iteration in each stage."""
     row, costs = state.history[-1], [each * (s.search.iterations + 1) for each, s in zip(seconds, stages, strict=True)]
-    steps, most = sum(other.stage == row.stage for other in state.history) - 1, stages[row.stage].search.iterations
+    steps, search = sum(other.stage == row.stage for other in state.history) - 1, stages[row.stage].search
     done = sum(costs[: state.stage]) + (seconds[row.stage] * (steps + 1) if state.underway else 0)
-    watcher.progress(Progress(row, steps, most, len(stages), done / sum(costs)))
-    if state.underway is None and steps < most:
-        watcher.say(f"Stage {row.stage} ends after {steps} iterations: no step lowers the misfit further")
+    watcher.progress(Progress(row, steps, search.iterations, len(stages), done / sum(costs)))
+    if state.underway is None and steps < search.iterations:
+        reached = row.misfit <= (search.target_misfit or -math.inf)
+        reason = "the misfit is down to its target" if reached else "no step lowers the misfit further"
+        watcher.say(f"Stage {row.stage} ends after {steps} iterations: {reason}")

@@ -1,6 +1,7 @@
 """Tables, figures and the summary of an inversion, finished or not."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from fwi_cli.commands import data_fit
 from fwi_cli.commands.output import Output
 from fwi_cli.compute.memory import peak_memory
 from fwi_cli.config.schema import ReportTable
-from fwi_cli.errors import concerning
+from fwi_cli.errors import concerning, warn
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.experiment.logs import log_points
 from fwi_cli.inversion.stage import Stage
@@ -19,6 +20,8 @@ from fwi_cli.io.text import read_text
 from fwi_cli.io.volumes import write_volumes
 from fwi_cli.planning.plan import Plan
 from fwi_cli.report import deviation, model_figures, statics
+from fwi_cli.route.probe import Probe
+from fwi_cli.route.verdict import verdict
 from fwi_cli.survey.records import Records
 from fwi_cli.version import __version__
 
@@ -110,7 +113,7 @@ def report_inversion(
         output.save(f"inversion_{name}", model_figures.models(result.grid, name, fields, stations))
         if name in result.true:
             output.save(f"error_{name}", model_figures.error_against_depth(result.grid, name, *fields.values()))
-    labels = [stage.band.label for stage in plan.stages]
+    labels = [stage.label for stage in plan.stages]
     output.save("misfit", model_figures.misfit(result.history, labels))
 
     last = result.history[-1]
@@ -125,7 +128,9 @@ def report_inversion(
         "stages": [_stage_summary(stage, result) for stage in plan.stages],
         "rms_error": rms_errors(result),
         "remarks": _remarks(result),
+        "verdict": _verdict(experiment, plan, result, observed),
     }
+    summary |= {"decisions": result.route["decisions"]} if result.route else {}
     processing = experiment.processing.table
     if not result.true or processing.estimate_source or processing.hold_out:
         summary |= data_fit.report_fit(experiment, plan, output, result, observed)
@@ -148,6 +153,15 @@ def report_inversion(
             summary["statics_error"] = statics.worst_errors(result.grid, times)
     output.save("summary.json", json.dumps(summary, indent=2) + "\n")
     return summary
+
+
+def _verdict(experiment: Experiment, plan: Plan, result: Inversion, observed: Records) -> dict[str, Any]:
+    first, last = plan.stages[0], plan.stages[-1].fit
+    stage = replace(first, fit=replace(first.fit, offsets=last.offsets))
+    found = verdict(Probe.of(experiment, observed).fit(plan.domain, stage, result.final))
+    if found["skips_cycles"]:
+        warn(found["text"])
+    return found
 
 
 def _stage_summary(stage: Stage, result: Inversion) -> dict[str, Any]:

@@ -21,7 +21,8 @@ def plan_for(experiment: Experiment, workers: Workers, folder: Path | None) -> t
     """Today's; but a run in `folder` that release 0.1.0 began keeps the defaults that it began with."""
     if folder:
         with contextlib.suppress(InputError), hdf5.opening(folder / RESULT) as file:
-            plan = make_plan(earlier := experiment.as_first_released(), workers) if experiment.true else None
+            differs = experiment.true or experiment.automatic
+            plan = make_plan(earlier := experiment.as_first_released(), workers) if differs else None
             if plan and stamp("inversion", earlier, plan.stages).fingerprint == hdf5.stamp_of(file).fingerprint:
                 return earlier, plan
     return experiment, make_plan(experiment, workers)
@@ -33,6 +34,7 @@ def mismatch(folder: Path, stored: hdf5.Stamp, own: hdf5.Stamp) -> str | None:
         return None
     keys = differing_keys(tomli.loads(stored.config), tomli.loads(own.config))
     keys = [key for key in keys if not key.startswith(("title", "report", "numerics.memory"))]
+    keys.sort(key=lambda key: key in ("inversion.stages", "model.initial.rho"))  # which the program may have chosen
     return f"{folder / RESULT} is the result of a different experiment: " + (
         f"{', '.join(keys[:6])} changed" if keys else "an input file changed, or is read differently by this version"
     )

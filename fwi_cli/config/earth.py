@@ -111,18 +111,23 @@ class Smoothed(Parts):
         return self
 
 
+class Gardner(Table):
+    kind: Literal["gardner"]
+
+
 if TYPE_CHECKING:
-    Parameter = float | FromFile | Uniform | Layers | Gradient | Smoothed | FromData
+    Parameter = float | FromFile | Uniform | Layers | Gradient | Smoothed | Gardner | FromData
 else:
     Parameter = forms(
-        'a number, { file = "..." }, or a table of kind "uniform", "layers", "gradient", "smoothed", "tomography", '
-        '"velocity_analysis" or "search"',
+        'a number, { file = "..." }, or a table of kind "uniform", "layers", "gradient", "smoothed", "gardner", '
+        '"tomography", "velocity_analysis" or "search"',
         number=NonNegative,
         file=FromFile,
         uniform=Uniform,
         layers=Layers,
         gradient=Gradient,
         smoothed=Smoothed,
+        gardner=Gardner,
         tomography=Tomography,
         velocity_analysis=VelocityAnalysis,
         search=Search,

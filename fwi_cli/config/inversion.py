@@ -15,6 +15,7 @@ def _ascending(pair: list[float]) -> list[float]:
 
 
 Interval = Annotated[list[Positive], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
+Range = Annotated[list[NonNegative], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
 
 
 class Bounds(Table):
@@ -55,6 +56,9 @@ class StageSettings(Table):
     bounds: Bounds | None = None
     fixed_above: Number | None = None
     offset_power: Annotated[float, Field(ge=0, le=4)] | None = None
+    offsets: Range | None = None
+    target_misfit: Positive | None = None
+    reference: Literal["start", "stage"] | None = None
     illumination: Annotated[float, Field(ge=0, le=4)] | None = None
     illumination_damping: Positive | None = None
     smoothing: Smoothing | None = None
@@ -76,6 +80,8 @@ class StageSettings(Table):
 class StageTable(StageSettings):
     frequencies: Frequencies | None = None
     lowpass: Positive | None = None
+    from_start: bool | None = None
+    smooth_below: Number | None = None
 
 
 class Sequential(Table):
@@ -100,6 +106,7 @@ else:
 
 
 class InversionTable(StageSettings):
+    band: Interval | None = None
     schedule: Schedule | None = None
     stages: Annotated[list[StageTable], Field(min_length=1)] | None = None
 

@@ -126,6 +126,8 @@ else:
 
 class Noise(Table):
     level: Positive
+    of: Literal["shot", "median_trace"] | None = None
+    highest: Positive | None = None
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
 
 
@@ -137,5 +139,6 @@ class SurveyTable(Table):
     interval: Positive | None = None
     frequencies: Frequencies | None = None
     noise: Noise | None = None
+    low_cut: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
     source_type: Literal["force_x", "force_y", "force_z", "explosion"] | None = None
     components: Annotated[list[Literal["x", "y", "z", "p"]], Field(min_length=1)] | None = None

@@ -44,8 +44,7 @@ def check_parameters(config: Config, grid: Grid) -> None:
             )
         if elastic and whole and "vs" not in whole:
             raise InputError(f"model.{role}.vs: elastic waves need it\n  Add it; it is 0 in a fluid.")
-    if config.survey.noise and config.data:
-        raise InputError("survey.noise: it is for synthetic data, and there is [data]\n  Remove it.")
+    _check_spoiling(config)
     if physics.reference_frequency and "q" not in true | initial:
         raise InputError("physics.reference_frequency: it sets the dispersion that comes with q, and there is no q")
     named = config.survey.components or []
@@ -63,3 +62,29 @@ def check_parameters(config: Config, grid: Grid) -> None:
             )
         if axes and "y" in axes and grid.ndim == 2:
             raise InputError(f"survey.{key}: a 2D grid has no y\n  Use x or z.")
+
+
+def _check_spoiling(config: Config) -> None:
+    """The keys that make synthetic data more like field data."""
+    survey, noise, inverts = config.survey, config.survey.noise, bool(config.model.initial.given())
+    if config.data and (noise or survey.low_cut):
+        raise InputError(
+            f"survey.{'noise' if noise else 'low_cut'}: it is for synthetic data, and there is [data]\n  Remove it."
+        )
+    records = config.physics.domain != "frequency" or ((survey.duration or survey.interval) and not inverts)
+    for key, value in {
+        "low_cut": survey.low_cut,
+        "noise.of": noise and noise.of,
+        "noise.highest": noise and noise.highest,
+    }.items():
+        if value and not records:
+            raise InputError(
+                f'survey.{key}: it is for records, and this experiment makes spectra\n  Set physics.domain = "time".'
+            )
+    if survey.low_cut and survey.low_cut[0] >= survey.low_cut[1]:
+        raise InputError("survey.low_cut: the lower frequency must come first")
+    if survey.low_cut and inverts and (config.inversion.band or [0])[0] < survey.low_cut[1]:
+        raise InputError(
+            "survey.low_cut: the inversion would fit frequencies that it takes out\n"
+            f"  Add inversion.band, from {survey.low_cut[1]:g} Hz up."
+        )

@@ -1,5 +1,6 @@
 """An experiment: checked, frozen, and of plain values."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,20 +8,27 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fwi_cli.config.earth import Gardner
 from fwi_cli.config.schema import Config
+from fwi_cli.earth.density import gardner, water_in
 from fwi_cli.earth.grid import Field, Grid, Model, slow_velocity, slowest
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.experiment import equations, recording, stations
 from fwi_cli.experiment.budget import Budget
 from fwi_cli.experiment.inputs import Inputs
 from fwi_cli.experiment.logs import check_report
-from fwi_cli.experiment.processing import Processing, build_processing, check_filters, corrected
+from fwi_cli.experiment.processing import Processing, build_processing, check_filters, corrected, onset_of
 from fwi_cli.experiment.wells import Well, read_well
 from fwi_cli.io.sources import Files
+from fwi_cli.rounding import rounded
+from fwi_cli.survey import signal
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Traces
 from fwi_cli.survey.wavelets import Wavelet
+
+FASTEST = 1.6  # times the start's highest vp: no wave is taken to be faster, unless the bounds say so
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +61,31 @@ class Experiment:
     well: Well | None
     made: MadeStart
     first_release: bool = False  # whether defaults are those of release 0.1.0, for a run that it began
+    band: tuple[float, float] | None = None  # Hz: as given, or where the records stand above their noise
+
+    @property
+    def automatic(self) -> bool:
+        """Whether the program chooses the stages as it goes."""
+        inversion = self.config.inversion
+        return not (inversion.stages or inversion.schedule or inversion.supershots or self.first_release)
+
+    @cached_property
+    def water(self) -> NDArray[np.bool_] | None:
+        """If the density follows vp: the nodes where it is water's."""
+        if not isinstance(self.config.model.initial.rho, Gardner):
+            return None
+        return water_in(self.grid, self.initial["vp"], self.config.inversion.fixed_above)
+
+    def with_density(self, model: Model) -> Model:
+        """Brought up to date, if it follows vp."""
+        return model if self.water is None else model | {"rho": gardner(model["vp"], self.water)}
+
+    def noise_of(self, records: Records | None) -> signal.Spectrum | None:
+        if not isinstance(records, Traces):
+            return None
+        bounds = self.config.inversion.bounds
+        fastest = bounds.vp[1] if bounds and bounds.vp else FASTEST * float(self.initial["vp"].max())
+        return signal.noise_spectrum(records, fastest, onset_of(self.wavelet))
 
     @property
     def modelled_in(self) -> Model:
@@ -66,7 +99,8 @@ class Experiment:
     @cached_property
     def inverted(self) -> list[str]:
         """The parameters that have a start of their own, and that some stage may change."""
-        inversion, given = self.config.inversion, list(self.config.model.initial.given())
+        inversion, starts = self.config.inversion, self.config.model.initial.given()
+        given = [name for name, spec in starts.items() if not isinstance(spec, Gardner)]
         shared = inversion.parameters or given
         chosen = [stage.parameters or shared for stage in inversion.stages or ()] or [shared]
         return [name for name in given if any(name in names for names in chosen)]
@@ -87,7 +121,7 @@ class Experiment:
         return self.slowest if self.first_release else slowest(self.initial)
 
     def as_first_released(self) -> "Experiment":
-        return _with_guessed_wavelet(replace(self, first_release=True))
+        return _with_guessed_wavelet(_with_band(replace(self, first_release=True), None))
 
     def require_data(self) -> None:
         self.require_wavelet()
@@ -145,18 +179,53 @@ def build_experiment(
         well=well,
         made=made or MadeStart(),
     )
-    if geometry.components is not None and "vs" not in initial and "rho" in experiment.inverted:
+    experiment = replace(experiment, initial=experiment.with_density(initial))
+    if (
+        geometry.components is not None
+        and "vs" not in initial
+        and ("rho" in experiment.inverted or experiment.water is not None)
+    ):
         raise InputError(
-            "model.initial.rho: with geophones, acoustic density cannot be inverted for\n"
-            '  Set inversion.parameters = ["vp"].'
+            "model.initial.rho: with geophones, acoustic density cannot be inverted for, or follow vp\n"
+            '  Give it values, and set inversion.parameters = ["vp"].'
         )
-    return experiment
+    if given := config.inversion.band:
+        return _with_band(experiment, (given[0], given[1]))
+    return _with_band(experiment, _measured_band(experiment)) if experiment.automatic else experiment
+
+
+def _measured_band(experiment: Experiment) -> tuple[float, float] | None:
+    """None if the records do not narrow the wavelet's band."""
+    if not isinstance(records := experiment.observed, Traces):
+        return None
+    band, (low, high) = (
+        signal.usable_band(records, experiment.noise_of(records)),
+        experiment.wavelet.band(signal.LEAST_LEVEL),
+    )
+    if band is None or band[0] >= experiment.wavelet.band(0.5)[1] or band[1] <= experiment.wavelet.band(0.5)[0]:
+        return None
+    return (rounded(band[0], math.ceil, 2), rounded(band[1], math.ceil, 2)) if band[0] > low or band[1] < high else None
+
+
+def _with_band(experiment: Experiment, band: tuple[float, float] | None) -> Experiment:
+    processing = experiment.processing
+    return replace(
+        experiment, band=band, processing=replace(processing, filters=replace(processing.filters, limits=band))
+    )
 
 
 def with_start(experiment: Experiment, vp: Field, made: MadeStart) -> Experiment:
     """In place of a stand-in. Synthetic data stay as they were made."""
-    initial = experiment.initial | {"vp": experiment.grid.continued(vp)}
-    return _with_guessed_wavelet(replace(experiment, initial=initial, made=made))
+    experiment = replace(experiment, initial=experiment.initial | {"vp": experiment.grid.continued(vp)}, made=made)
+    return _with_guessed_wavelet(replace(experiment, initial=experiment.with_density(experiment.initial)))
+
+
+def with_gardner(experiment: Experiment) -> Experiment:
+    """As if its file asked for a density that follows vp."""
+    models = experiment.config.model
+    models = models.model_copy(update={"initial": models.initial.model_copy(update={"rho": Gardner(kind="gardner")})})
+    experiment = replace(experiment, config=experiment.config.model_copy(update={"model": models}))
+    return replace(experiment, initial=experiment.with_density(experiment.initial))
 
 
 def _with_guessed_wavelet(experiment: Experiment) -> Experiment:

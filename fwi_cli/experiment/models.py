@@ -12,6 +12,7 @@ from fwi_cli.config.schema import Config
 from fwi_cli.config.shapes import Parts
 from fwi_cli.config.starts import FromData
 from fwi_cli.earth import smoothing
+from fwi_cli.earth.density import gardner, water_in
 from fwi_cli.earth.elasticity import require_physical
 from fwi_cli.earth.grid import UNITS, Field, Grid, Model
 from fwi_cli.earth.random_media import RandomField
@@ -61,6 +62,8 @@ def build_models(
     for (role, name), spec in specs.items():
         if isinstance(spec, FromData) and (role, name) != ("initial", "vp"):
             raise InputError(f"model.{role}.{name}: {spec.kind} makes vp of [model.initial], and nothing else")
+        if isinstance(spec, tables.Gardner) and name != "rho":
+            raise InputError(f"model.{role}.{name}: gardner makes rho, and nothing else")
         if isinstance(spec, tables.FromFile):
             with concerning(f"model.{role}.{name}"):
                 place = config.grid.spacing, {axis: at or 0.0 for axis, at in origin}, shape
@@ -85,6 +88,11 @@ def build_models(
             elif isinstance(spec, FromData):
                 shapes.with_parts(grid, np.ones(grid.shape), spec, name, drawn[role])  # others may follow its noise
                 continue
+            elif isinstance(spec, tables.Gardner):
+                if role == "initial":
+                    continue  # it follows a start that may not be made yet
+                vp = models["true"]["vp"]
+                field = gardner(vp, water_in(grid, vp, None))
             else:
                 field = _build(spec, grid, models["true"].get(name))
             models[role][name] = with_parts(name, field, grid, spec, drawn[role])

@@ -1,19 +1,17 @@
 """The one inversion loop: stages in turn, an optimiser's step at a time."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from fwi_cli.earth.grid import Model
-from fwi_cli.errors import warn
-from fwi_cli.inversion import cycle_skipping
-from fwi_cli.inversion.norms import NORMS
 from fwi_cli.inversion.objective import Objective
 from fwi_cli.inversion.optimisers import OPTIMISERS, Memory
 from fwi_cli.inversion.problem import Point, Problem, Vector
+from fwi_cli.inversion.restart import first_model
 from fwi_cli.inversion.stage import Stage
-from fwi_cli.physics.protocol import Data
 
 
 class Row(NamedTuple):
@@ -48,12 +46,19 @@ class State:
         return max(sum(row.stage == self.stage for row in self.history) - 1, 0)
 
 
-def advance(state: State, stages: Sequence[Stage], objective_of: Callable[[Stage], Objective]) -> Iterator[State]:
-    """Yield the state at each stage's start and after each iteration, until all stages are done."""
+def advance(
+    state: State, stages: Sequence[Stage], objective_of: Callable[[Stage, Model], Objective], initial: Model
+) -> Iterator[State]:
+    """Yield the state at each stage's start and after each iteration, until all stages are done.
+
+    `objective_of` takes a stage and its first model. When a stage has ended, the caller may change those to come.
+    """
     origin = time.perf_counter() - (state.history[-1].seconds if state.history else 0.0)
     while state.stage < len(stages):
         stage = stages[state.stage]
-        for state in _run_stage(state, stage, objective_of(stage), origin):  # noqa: B020
+        first = state.underway.start if state.underway else first_model(stage, state.model, initial)
+        begun = state if state.underway else replace(state, model=first)
+        for state in _run_stage(begun, stage, objective_of(stage, first), origin):
             yield state
 
 
@@ -68,8 +73,6 @@ def _run_stage(state: State, stage: Stage, objective: Objective, origin: float) 
 
     if state.underway is None:
         point = problem.begin()
-        if state.stage == 0 and not NORMS[stage.fit.misfit or "l2"].resists_skipping:
-            _warn_of_skipped_cycles(objective, problem.modelled(point.x))
         state = reached(Underway(state.model, problem.scale, point, []), 0)
     else:
         problem.scale = state.underway.scale
@@ -77,6 +80,8 @@ def _run_stage(state: State, stage: Stage, objective: Objective, origin: float) 
     while state.underway and state.iterations_in_stage < stage.search.iterations:
         yield state
         point, memory = state.underway.point, state.underway.memory
+        if point.value <= (stage.search.target_misfit or -math.inf):
+            break
         if objective.drawn and redraw:
             draw, taken = divmod(state.iterations_in_stage, redraw)
             if not taken or problem.objective is objective:
@@ -88,12 +93,3 @@ def _run_stage(state: State, stage: Stage, objective: Objective, origin: float) 
             break
         state = reached(replace(state.underway, point=found[0], memory=found[1]), 1)
     yield replace(state, stage=state.stage + 1, underway=None)
-
-
-def _warn_of_skipped_cycles(objective: Objective, modelled: Data) -> None:
-    share = cycle_skipping.skipped_share(objective.misfit, modelled)
-    if share > cycle_skipping.WORRYING_SHARE:
-        warn(
-            f"the start looks cycle-skipped: at the first stage about {share:.0%} of the traces are over half a period "
-            "off, so the result may be wrong; begin at a lower frequency, with shorter offsets, or from a better model"
-        )

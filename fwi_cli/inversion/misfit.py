@@ -51,12 +51,12 @@ class DataMisfit(Resident):
             self._by_sample = end_taper(observed.times) * comparison.by_sample
         else:
             self._by_sample = np.ones(len(observed.frequencies))
-        energies = self._energies(1)
+        energies = self.energies(1)
         if not isinstance(observed, Traces) and comparison.normalise:
-            energies = (np.abs(observed.values) ** 2 / np.maximum(self._energies(0), 1e-300)).sum(axis=1)
+            energies = (np.abs(observed.values) ** 2 / np.maximum(self.energies(0), 1e-300)).sum(axis=1)
         weights = weights * (energies > DEAD * energies.max())
         self.by_trace = weights / np.sqrt(np.where(weights > 0, energies, 1)) if comparison.normalise else weights
-        energy = self._energies(0)
+        energy = self.energies(0)
         if not np.all(energy > 0 if np.iscomplexobj(observed.values) else energy.any()):
             raise InputError(
                 "survey: the observed data are zero, so there is nothing to fit\n"
@@ -78,11 +78,15 @@ class DataMisfit(Resident):
     def _norm(self) -> norms.Norm:
         return norms.NORMS[self.comparison.norm]
 
-    def _energies(self, axis: int) -> NDArray[np.float64]:
+    def energies(self, axis: int) -> NDArray[np.float64]:
         """Of the processed observed data, summed along an axis."""
         blocks = [(traces, slice(None)) for traces in chunks(self.observed.values)]
         sums = [np.sum(np.abs(self._seen(block, self._weights(block))) ** 2, axis) for block in blocks]
         return np.concatenate(sums) if axis else np.sum(sums, axis=0)
+
+    def noise_energies(self, noise: Data) -> NDArray[np.float64]:
+        """[trace]: what is to be expected of noise that is in every trace as in these, once it is processed."""
+        return self._weights(WHOLE) ** 2 @ np.mean(np.abs(self._filtered(noise)) ** 2, axis=0)
 
     def _weights(self, block: Block) -> NDArray[np.float64]:
         weights, mutes = self.by_trace[block[0], None] * self._by_sample[block[1]], self.comparison.mutes

@@ -28,6 +28,7 @@ class DataFit:
     offset_power: float
     damping: float | None  # 1/s
     window: tuple[float, float] | None  # s
+    offsets: tuple[float, float] | None = None  # m
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Regularisation:
     tikhonov: float
     total_variation: float
     edge_contrast: float | None
+    reference: str | None = None  # "stage" measures from the stage's first model, and not from the start
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Search:
     trial_shots: int | None  # of the parabolic step; without them, the line search is Wolfe's
     inner_iterations: int | None  # of the Newton methods
     hessian_damping: float | None
+    target_misfit: float | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,12 @@ class ShotSampling:
 
 
 @dataclass(frozen=True)
+class Beginning:
+    from_start: bool | None = None  # and not from where the stage before it ended
+    smooth_below: float | None = None  # m
+
+
+@dataclass(frozen=True)
 class Stage:
     number: int
     mesh: Mesh
@@ -75,6 +84,11 @@ class Stage:
     search: Search
     preconditioning: Preconditioning
     sampling: ShotSampling
+    beginning: Beginning
+
+    @property
+    def label(self) -> str:
+        return self.band.label + (f", to {self.fit.offsets[1]:g} m" if self.fit.offsets else "")
 
     @property
     def complex_frequencies(self) -> NDArray[Any]:
@@ -83,6 +97,6 @@ class Stage:
 
     def settings(self) -> dict[str, Any]:
         """By their keys in the experiment file."""
-        parts = (self.fit, self.regularisation, self.search, self.preconditioning, self.sampling)
+        parts = (self.fit, self.regularisation, self.search, self.preconditioning, self.sampling, self.beginning)
         band = {"frequencies": self.band.frequencies, "lowpass": self.band.lowpass}
         return band | {key: value for part in parts for key, value in vars(part).items()}

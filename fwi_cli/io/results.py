@@ -31,6 +31,7 @@ class Inversion:
     stages_done: int
     finished: bool
     resume: Any = None  # where an unfinished stage's arrays are
+    route: dict[str, Any] | None = None  # what the program chose, if the file listed no stages
 
 
 def _add_axes(file: h5py.File, grid: Grid, prefix: str = "") -> list[str]:
@@ -81,6 +82,7 @@ def write_inversion(path: Path, result: Inversion) -> None:
         file.attrs.update(
             finished=int(result.finished), stages_done=result.stages_done, resume=json.dumps(result.resume)
         )
+        file.attrs.update({"route": json.dumps(result.route)} if result.route else {})
         _add_models(file, result.grid, true=result.true, initial=result.initial, final=result.final)
         for name in ("iteration", "iterates/iteration"):
             hdf5.add_axis(file, name, list(result.iterates), "1")
@@ -118,4 +120,5 @@ def read_inversion(path: Path) -> Inversion:
             stages_done=int(file.attrs["stages_done"]),
             finished=bool(file.attrs["finished"]),
             resume=json.loads(file.attrs["resume"]),
+            route=json.loads(file.attrs.get("route", "null")),
         )

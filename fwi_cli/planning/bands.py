@@ -30,6 +30,7 @@ class Bands(ABC):
     observed: Records | None
     resolution: Resolution
     crossing: float  # s: that of `crossing_time`, in the start
+    limits: tuple[float, float] | None  # Hz: the band that may be used
 
     @abstractmethod
     def highest_default(self) -> float:
@@ -51,8 +52,25 @@ class Bands(ABC):
         if (highest := max(frequencies, default=0)) > (nyquist := 0.5 / self.sampling.interval):
             raise InputError(f"{highest:g} Hz is above the records' Nyquist frequency, {nyquist:g} Hz")
 
+    def _within(self, highest: float) -> float:
+        return min(highest, self.limits[1]) if self.limits else highest
+
+    def _floored(self, frequency: float) -> float:
+        """Rounded down, but not out of the band."""
+        return (
+            max(rounded(frequency * (1 + 1e-12), math.floor), self.limits[0])
+            if self.limits
+            else rounded(frequency, math.floor)
+        )
+
     def _tops(self, lowest: float, highest: float) -> NDArray[np.float64]:
         """A frequency (Hz) that is unlikely to skip a cycle, and then each default stage's highest."""
+        if self.limits and highest < self.limits[0]:
+            raise InputError(
+                f"inversion.band: the usable band begins at {self.limits[0]:g} Hz, and the grid and the wavelet "
+                f"reach {highest:.3g} Hz\n  Use a finer grid, or give a lower band."
+            )
+        lowest = max(lowest, self.limits[0]) if self.limits else lowest
         if highest < lowest:
             raise InputError(
                 f"survey: the data's energy lies above {lowest:.3g} Hz, and the grid holds up to {highest:.3g} Hz\n"
@@ -75,19 +93,24 @@ class FrequencyBands(Bands):
     USEFUL, SILENT = 0.02, 1e-8  # of the wavelet's peak amplitude: default stages stay above one, and all the other
 
     def highest_default(self) -> float:
-        return min(self.resolution.highest_default(FREQUENCY_POINTS.coarse), self.wavelet.band(self.USEFUL)[1])
+        return self._within(
+            min(self.resolution.highest_default(FREQUENCY_POINTS.coarse), self.wavelet.band(self.USEFUL)[1])
+        )
 
     def defaults(self) -> list[StageTable]:
         highest, lowest, held = self.highest_default(), self.wavelet.band(self.USEFUL)[0], np.zeros(0)
         if isinstance(observed := self.observed, Spectra):
-            held = observed.frequencies[observed.frequencies <= max(highest, observed.frequencies.min())]
+            low, high = self.limits or (0, math.inf)
+            if not len(held := observed.frequencies[(low <= observed.frequencies) & (observed.frequencies <= high)]):
+                raise InputError(f"inversion.band: data.files hold no frequency from {low:g} to {high:g} Hz")
+            held = held[held <= max(highest, held.min())]
             lowest, highest = held.min(), held.max()
         first, *tops = self._tops(lowest, highest)
         groups = [np.geomspace(first, tops[0], 4), *(np.maximum(top * self.SHARES, first) for top in tops[1:])]
         if len(held):
             groups = [held[np.abs(held - group[:, None]).argmin(axis=1)] for group in groups]
         else:
-            groups = [np.array([rounded(frequency, math.floor) for frequency in group]) for group in groups]
+            groups = [np.array(list(map(self._floored, group))) for group in groups]
         return [StageTable(frequencies=np.unique(group).tolist()) for group in groups]
 
     def checked(self, table: StageTable) -> Band:
@@ -126,12 +149,14 @@ class TimeBands(Bands):
         return StageTable(lowpass=frequency)
 
     def highest_default(self) -> float:
-        return self.wavelet.band(0.3)[1]
+        return self._within(self.wavelet.band(0.3)[1])
 
     def defaults(self) -> list[StageTable]:
         tops = self._tops(self.wavelet.band(0.1)[0], self.highest_default())
         cutoffs = [rounded(top) for top in tops[1:-1]]
-        return [*(StageTable(lowpass=each) for each in cutoffs if each >= self._lowest()), StageTable()]
+        cut = self.limits and self._lowest() <= self.limits[1] <= self.wavelet.band(0.3)[1]
+        last = StageTable(lowpass=self.highest_default() if cut else None)
+        return [*(StageTable(lowpass=each) for each in cutoffs if each >= self._lowest()), last]
 
     def _lowest(self) -> float:
         """Of the cut-offs (Hz) that the wavelet and the records allow."""
@@ -156,16 +181,18 @@ class HybridBands(Bands):
     MOST_FREQUENCIES = 16
 
     def highest_default(self) -> float:
-        return min(self.resolution.highest_default(self.resolution.points.coarse), self.wavelet.band(self.USEFUL)[1])
+        return self._within(
+            min(self.resolution.highest_default(self.resolution.points.coarse), self.wavelet.band(self.USEFUL)[1])
+        )
 
     def defaults(self) -> list[StageTable]:
         first, *tops = self._tops(self.wavelet.band(self.USEFUL)[0], self.highest_default())
-        groups = [{rounded(max(share * top, first), math.floor) for share in self.SHARES} for top in tops]
+        groups = [{self._floored(max(share * top, first)) for share in self.SHARES} for top in tops]
         assert self.sampling
         least = 0.5 / self.sampling.duration  # that short records tell apart
         groups = [{each for each in group if each >= 2 * least} for group in groups]
         groups = [group if np.ptp(list(group)) >= least else {max(group)} for group in groups if group]
-        return [StageTable(frequencies=sorted(group)) for group in groups or [{rounded(tops[-1], math.floor)}]]
+        return [StageTable(frequencies=sorted(group)) for group in groups or [{self._floored(tops[-1])}]]
 
     def checked(self, table: StageTable) -> Band:
         assert self.sampling

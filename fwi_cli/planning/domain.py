@@ -1,8 +1,11 @@
 """What a domain gives a stage: the data that it fits, and the solver that models the same."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from fwi_cli.compute.workers import Workers
 from fwi_cli.config.schema import PhysicsTable
@@ -10,6 +13,7 @@ from fwi_cli.earth.grid import Grid, Model
 from fwi_cli.experiment.processing import Processing
 from fwi_cli.inversion.misfit import Comparison
 from fwi_cli.inversion.stage import Stage
+from fwi_cli.physics.following_density import FollowingDensity
 from fwi_cli.physics.geophones import Geophones
 from fwi_cli.physics.protocol import Solver
 from fwi_cli.physics.source_density import WithSourceDensity
@@ -28,6 +32,17 @@ class Simulation:
     physics: PhysicsTable
     double: bool
     workers: Workers
+    water: NDArray[np.bool_] | None = None  # if the density follows vp
+
+    def differentiated(self, inverted: Iterable[str]) -> list[str]:
+        """The parameters by which a solver must differentiate."""
+        names = list(inverted)
+        return [*names, "rho"] if self.water is not None and "vp" in names else names
+
+    def of_stage(self, make: Callable[[Geometry], Solver], like: Records) -> Solver:
+        """As `with_stations`, for the inversion."""
+        solver = with_stations(make, self.grid, self.start, like)
+        return solver if self.water is None else FollowingDensity(solver, self.water)
 
 
 class Domain(Protocol):

@@ -48,7 +48,8 @@ def _of_result(kind: str, experiment: Experiment, stages: list[Stage], more: obj
         parts["survey"] = [geometry.sources - origin, geometry.receivers - origin, geometry.shot_of_trace]
         parts |= {"wavelet": experiment.wavelet, "sampling": experiment.sampling}
         parts |= {"components": geometry.components, "source_type": experiment.source_type}
-        parts["noise"] = config.survey.noise.model_dump() if config.survey.noise else None
+        parts["noise"] = config.survey.noise.model_dump(exclude_none=True) if config.survey.noise else None
+        parts["low_cut"] = config.survey.low_cut
         parts["physics"] = config.physics.model_dump(exclude_defaults=True)
         parts["numerics"] = config.numerics.model_dump(exclude_defaults=True, exclude={"memory", "coarsen"})
     if kind in ("spectra", "inversion") and experiment.observed:
@@ -58,6 +59,8 @@ def _of_result(kind: str, experiment: Experiment, stages: list[Stage], more: obj
         if processing := config.processing:
             own = processing.model_dump(exclude_defaults=True, exclude={"mute"})
             parts["processing"] = [own, experiment.processing.mutes]
+        parts |= {"band": experiment.band, "automatic": experiment.automatic or None}
+        parts["gardner"] = experiment.water is not None or None
         parts["spans"] = experiment.processing.spans
         parts["spacings"] = [stage.mesh.spacing for stage in stages]
     return fingerprint(_those_set(parts))
@@ -81,6 +84,7 @@ def resolved_config(experiment: Experiment, stages: list[Stage]) -> Config:
         if isinstance(experiment.wavelet, Ricker):
             document["survey"].setdefault("wavelet", {"kind": "ricker", "frequency": experiment.wavelet.frequency})
     document["inversion"].pop("schedule", None)
+    document["inversion"]["band"] = list(experiment.band) if experiment.band else None
     document["inversion"]["stages"] = list(map(_as_table, stages))
     return Config.model_validate(document)
 

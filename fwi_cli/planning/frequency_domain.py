@@ -1,6 +1,7 @@
 """Stages and modelling with the frequency solver."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.protocol import Solver
 from fwi_cli.planning.domain import Simulation, with_stations
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.survey.records import Records, Spectra
+from fwi_cli.survey.records import Records, Spectra, Traces
+
+EARLY_PERIODS = 1.0  # that are kept before the earliest possible arrival, for what filters have moved there
 
 
 @dataclass(frozen=True)
@@ -29,25 +32,29 @@ class FrequencyDomain:
     ) -> helmholtz.HelmholtzSolver:
         """`model` only sets the absorbing layers."""
         own, velocities = self.simulation, (model["vp"].min(), model["vp"].max())
-        inverted, keeps = (list(search.bounds), bool(search.inner_iterations)) if search else ([], False)
+        inverted, keeps = (own.differentiated(search.bounds), bool(search.inner_iterations)) if search else ([], False)
         options = (own.workers, own.double, inverted, own.physics.reference_frequency, keeps)
         return helmholtz.HelmholtzSolver(mesh, geometry, frequencies, own.wavelet, velocities, *options)
 
-    def _solver(self, mesh: Mesh, model: Model, like: Spectra, search: Search | None = None) -> Solver:
-        return with_stations(
-            lambda each: self.helmholtz(mesh, like.frequencies, model, each, search), self.simulation.grid, model, like
-        )
-
     def modelled(self, mesh: Mesh, frequencies: NDArray[Any], model: Model, geometry: Geometry) -> Spectra:
-        values = self._solver(mesh, model, Spectra(geometry, frequencies, np.empty(0))).forward(model)
+        make, like = partial(self.helmholtz, mesh, frequencies, model), Spectra(geometry, frequencies, np.empty(0))
+        values = with_stations(make, self.simulation.grid, model, like).forward(model)
         return Spectra(geometry, frequencies, values.astype(np.complex128 if self.simulation.double else np.complex64))
 
     def data(self, stage: Stage, observed: Records) -> Records:
-        return observed.spectra(stage.complex_frequencies)
+        if not (stage.fit.damping and isinstance(observed, Traces) and "vp" in stage.search.bounds):
+            return observed.spectra(stage.complex_frequencies)
+        # Damping would lift the noise before the first arrivals above them. No model within the bounds has waves there.
+        period, fastest = 1 / min(stage.band.frequencies), stage.search.bounds["vp"][1]
+        begins = (
+            min(self.simulation.wavelet.span()[0], 0) + observed.geometry.offsets / fastest - EARLY_PERIODS * period
+        )
+        return observed.spectra(stage.complex_frequencies, begins, period)
 
     def solver(self, stage: Stage, geometry: Geometry) -> Solver:
         like = Spectra(geometry, stage.complex_frequencies, np.empty(0))
-        return self._solver(stage.mesh, self.simulation.start, like, stage.search)
+        make = partial(self.helmholtz, stage.mesh, like.frequencies, self.simulation.start, search=stage.search)
+        return self.simulation.of_stage(make, like)
 
     def comparison(self, stage: Stage, data: Records, plain: Comparison, processing: Processing) -> Comparison:
         return plain

@@ -15,7 +15,7 @@ from fwi_cli.physics.time_domain.hybrid import Transformed
 from fwi_cli.physics.time_domain.solver import TimeDomainSolver
 from fwi_cli.physics.windowed import Windowed
 from fwi_cli.planning.bands import time_band
-from fwi_cli.planning.domain import Simulation, with_stations
+from fwi_cli.planning.domain import Simulation
 from fwi_cli.planning.time_domain import TimeDomain
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Spectra, Traces, end_taper
@@ -70,7 +70,7 @@ class HybridDomain:
         if stage.fit.window:
             return Windowed(self.time.solver(self._in_time(stage), geometry), self._transform(stage))
         own, like = self.simulation, Spectra(geometry, stage.complex_frequencies, np.empty(0))
-        return with_stations(lambda each: self.driver(stage, each), own.grid, own.start, like)
+        return own.of_stage(lambda each: self.driver(stage, each), like)
 
     def comparison(self, stage: Stage, data: Records, plain: Comparison, processing: Processing) -> Comparison:
         return plain

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from fwi_cli.earth.grid import Model
 from fwi_cli.experiment.processing import Processing
 from fwi_cli.inversion.misfit import Comparison, DataMisfit, trace_weights
 from fwi_cli.inversion.objective import Objective
@@ -23,6 +24,8 @@ def stage_misfit(
     traces, table = data.geometry.whole_numbers, processing.table
     weights = trace_weights(data.geometry.offsets, stage.fit.offset_power, stage.mesh.largest_cell)
     used = processing.used[traces] & (with_held_out | ~processing.held_out[traces])
+    if limits := stage.fit.offsets:
+        used &= (limits[0] <= data.geometry.offsets) & (data.geometry.offsets <= limits[1])
     plain = Comparison(
         stage.fit.misfit or "l2",
         filters=processing.filters,
@@ -32,9 +35,13 @@ def stage_misfit(
     return DataMisfit(data, used * weights, domain.comparison(stage, data, plain, processing))
 
 
-def stage_objective(stage: Stage, domain: Domain, processing: Processing, observed: Records) -> Objective:
+def stage_objective(
+    stage: Stage, domain: Domain, processing: Processing, observed: Records, first: Model | None = None
+) -> Objective:
+    """`first` is the model with which the stage begins, if that is not the start."""
     own, shot_of_trace = domain.simulation, observed.geometry.shot_of_trace
-    penalty = Penalty(stage.regularisation, own.grid, {name: own.start[name] for name in stage.search.bounds})
+    reference = first if first and stage.regularisation.reference == "stage" else own.start
+    penalty = Penalty(stage.regularisation, own.grid, {name: reference[name] for name in stage.search.bounds})
     if isinstance(domain, HybridDomain) and isinstance(observed, Traces) and not stage.fit.window:
         warn_of_loud_ends(observed, stage.fit.damping)
 

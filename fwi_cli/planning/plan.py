@@ -61,7 +61,7 @@ def make_plan(experiment: Experiment, workers: Workers | int | None = None) -> P
         _check_frequencies(experiment, bands, stages)
     mesh = meshing.fine(highest, experiment.slowest)
     double = config.numerics.precision == "double"
-    simulation = Simulation(experiment.grid, experiment.initial, wavelet, physics, double, workers)
+    simulation = Simulation(experiment.grid, experiment.initial, wavelet, physics, double, workers, experiment.water)
     modelling = FrequencyDomain(simulation) if in_frequency else _time_domain(experiment, simulation, order, mesh)
     domain = HybridDomain(modelling) if isinstance(modelling, TimeDomain) and physics.domain == "hybrid" else modelling
     return Plan(stages, domain, modelling, mesh, bands, meshing, workers)
@@ -88,7 +88,7 @@ def _bands(experiment: Experiment, order: int) -> Bands:
         raise InputError("numerics.order: it belongs to the time domain\n  Remove it, or set physics.domain.")
     crossing = crossing_time(grid, experiment.geometry, start)
     return BANDS[config.physics.domain](
-        experiment.wavelet, experiment.sampling, experiment.observed, resolution, crossing
+        experiment.wavelet, experiment.sampling, experiment.observed, resolution, crossing, experiment.band
     )
 
 

@@ -6,12 +6,23 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from fwi_cli.config.inversion import InversionTable, Lengths, StageSettings, StageTable
 from fwi_cli.earth.grid import Grid, Model, slowest
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.experiment.experiment import Experiment, crossing_time
 from fwi_cli.inversion.norms import NORMS
-from fwi_cli.inversion.stage import Band, DataFit, Preconditioning, Regularisation, Search, ShotSampling, Stage
+from fwi_cli.inversion.stage import (
+    Band,
+    Beginning,
+    DataFit,
+    Preconditioning,
+    Regularisation,
+    Search,
+    ShotSampling,
+    Stage,
+)
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.planning import shot_sampling
 from fwi_cli.rounding import rounded
@@ -62,7 +73,7 @@ def _settings(shared: InversionTable, table: StageTable, usual: dict[str, Any], 
     values: dict[str, Any] = DEFAULTS | usual | (NEWTON_DEFAULTS | {"iterations": NEWTON_ITERATIONS} if newton else {})
     values |= _given(shared) | _given(table)
     if unknown := [name for name in values.get("parameters", ()) if name not in bounds]:
-        raise InputError(f"parameters holds {unknown[0]}, which has no start\n  Give it in [model.initial].")
+        raise InputError(f"parameters holds {unknown[0]}, which has no start of its own\n  Give it in [model.initial].")
     values["bounds"] = {
         name: tuple(getattr(table.bounds, name, None) or getattr(shared.bounds, name, None) or bounds[name])
         for name in values.get("parameters", bounds)
@@ -70,7 +81,7 @@ def _settings(shared: InversionTable, table: StageTable, usual: dict[str, Any], 
     values |= {
         key: _by_axis(values[key], usual.get(key, 0.0)) for key in ("smoothing", "wavenumber_limit") if key in values
     }
-    values["window"] = tuple(values.get("window", ())) or None
+    values |= {key: tuple(values.get(key, ())) or None for key in ("window", "offsets")}
     values["taper"] = values["taper"].model_dump(exclude_none=True) if "taper" in values else None
     parabolic, drawn = values.get("line_search") == "parabolic", "batch" in values or "supershots" in values
     values["trial_shots"] = min(values.get("trial_shots", TRIAL_SHOTS), values["shots"]) if parabolic else None
@@ -123,6 +134,25 @@ def _check_search(stage: Stage, domain: str, spans: Bounds) -> None:
             )
 
 
+def _check_reach(stage: Stage, offsets: Any, band: list[float] | None) -> None:
+    """`offsets` (m) are those of the traces that processing keeps."""
+    if (limits := stage.fit.offsets) and not np.any((limits[0] <= offsets) & (offsets <= limits[1])):
+        raise InputError(
+            f"offsets = {list(limits)}: it leaves no trace\n"
+            f"  The offsets span {offsets.min():.4g} to {offsets.max():.4g} m."
+        )
+    if limits and stage.sampling.supershots:
+        raise InputError("offsets: a supershot's traces have no one offset\n  Use batch instead.")
+    if (depth := stage.beginning.smooth_below) is not None:
+        if depth >= (base := stage.mesh.grid.z[-1]):
+            raise InputError(f"smooth_below = {depth:g}: the model's base is at {base:g} m")
+        if not {"vp", "vs"} & set(stage.search.bounds):
+            raise InputError("smooth_below: it smooths velocities, and this stage inverts for none")
+    low, high = band or (0, math.inf)
+    if not all(low <= each <= high for each in stage.band.frequencies) or (stage.band.lowpass or high) <= low:
+        raise InputError(f"{stage.band.label} is not within inversion.band = {band}")
+
+
 def _require_used(settings: StageSettings, served: list[Stage]) -> None:
     for key, partner in GOES_WITH.items():
         if getattr(settings, key) is not None and all(stage.settings()[key] is None for stage in served):
@@ -144,17 +174,20 @@ def build_stages(
     speed, crossing = slowest(start), crossing_time(grid, geometry, start)
     times = (sampling.start, experiment.wavelet.span()[0], sampling.start + sampling.duration) if sampling else None
     spans, stages = functools.cache(functools.partial(_free_spans, grid, start)), []
+    used = experiment.processing.used & ~experiment.processing.held_out
     obstacle = functools.cache(functools.partial(shot_sampling.obstacle_to_supershots, experiment))
     for number, (table, band) in enumerate(zip(tables, bands, strict=True)):
         with concerning("inversion.schedule" if shared.schedule else f"inversion.stages[{number}]"):
             smoothing = {"smoothing": rounded(SMOOTHING_WAVELENGTHS * speed / band.highest)}
             values = _settings(shared, table, usual | smoothing, bounds)
             parts: list[Any] = [
-                _part(part, values) for part in (DataFit, Regularisation, Search, Preconditioning, ShotSampling)
+                _part(part, values)
+                for part in (DataFit, Regularisation, Search, Preconditioning, ShotSampling, Beginning)
             ]
             _check_fit(parts[0], domain, crossing, times)
             stage = Stage(number, mesh_for(band, bool(values["window"]), values["bounds"]), band, *parts)
             _check_search(stage, domain, spans(stage.search.fixed_above))
+            _check_reach(stage, geometry.offsets[used] if stage.fit.offsets else None, shared.band)
             shot_sampling.check(stage, geometry, obstacle)
         stages.append(stage)
     _require_used(shared, stages)

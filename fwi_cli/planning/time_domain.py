@@ -52,7 +52,7 @@ class TimeDomain:
             ceiling=1.3 * max(fastest, bounds.get("vp", (0, 0))[1]),
             order=self.order,
             double=self.simulation.double,
-            inverted=list(bounds),
+            inverted=self.simulation.differentiated(bounds),
             source_type=self.source_type,
             tuned=slowest(self.simulation.start) < TUNED_BELOW * highest * mesh.spacing * mesh.largest_stretch,
             layers=layers_for(model, mesh.free_surface),
@@ -89,12 +89,10 @@ class TimeDomain:
             return 1.0
         return window_weights(times - lowpass_delay(stage.band.lowpass), stage.fit.window, 2 / stage.band.highest)
 
-    def _solver(self, mesh: Mesh, model: Model, geometry: Geometry, stage: Stage | None) -> Solver:
-        like = Traces(geometry, self.times(stage), None)
-        return with_stations(lambda each: self.driver(mesh, model, each, stage), self.simulation.grid, model, like)
-
     def modelled(self, mesh: Mesh, model: Model, geometry: Geometry) -> Traces:
-        return Traces(geometry, self.sampling.times, self._solver(mesh, model, geometry, None).forward(model))
+        like = Traces(geometry, self.sampling.times, None)
+        solver = with_stations(lambda each: self.driver(mesh, model, each), self.simulation.grid, model, like)
+        return replace(like, values=solver.forward(model))
 
     def data(self, stage: Stage, observed: Records) -> Traces:
         assert isinstance(observed, Traces)
@@ -103,7 +101,8 @@ class TimeDomain:
         return observed.low_passed(stage.band.lowpass, kept, self.noisy, self.records_room)
 
     def solver(self, stage: Stage, geometry: Geometry) -> Solver:
-        return self._solver(stage.mesh, self.simulation.start, geometry, stage)
+        own, like = self.simulation, Traces(geometry, self.times(stage), None)
+        return own.of_stage(lambda each: self.driver(stage.mesh, own.start, each, stage), like)
 
     def comparison(self, stage: Stage, data: Records, plain: Comparison, processing: Processing) -> Comparison:
         assert isinstance(data, Traces)

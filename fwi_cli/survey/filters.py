@@ -11,6 +11,7 @@ from scipy import fft
 from fwi_cli.survey.wavelets import butterworth, highpass, lowpass_delay
 
 POLES = 4  # of each side of a band-pass
+LIMIT_RAMP = 0.25  # of the lower limit at that end, and of the width at the other
 NOTCH_QUALITY = 12.0  # its frequency over its width
 
 
@@ -18,6 +19,7 @@ NOTCH_QUALITY = 12.0  # its frequency over its width
 class Filters:
     band: tuple[float, float] | None = None  # Hz
     notches: tuple[float, ...] = ()
+    limits: tuple[float, float] | None = None  # Hz: records keep nothing outside. This one alone has zero phase
 
     def response(self, frequencies: NDArray[Any]) -> NDArray[np.complex128]:
         response = np.ones(len(frequencies), complex)
@@ -36,10 +38,14 @@ class Filters:
 
     def apply(self, values: NDArray[Any], interval: float, transposed: bool = False) -> NDArray[Any]:
         """To records [trace, time]."""
-        if not (self.band or self.notches):
+        if not (self.band or self.notches or self.limits):
             return values
         length = fft.next_fast_len(3 * values.shape[1], True)
-        response = self.response(fft.rfftfreq(length, interval))
+        response = self.response(frequencies := fft.rfftfreq(length, interval))
+        if self.limits:
+            low, high = self.limits
+            inside = np.minimum((frequencies - low) / min(low, high - low), (high - frequencies) / (high - low))
+            response *= np.sin(np.pi / 2 * np.clip(inside / LIMIT_RAMP, 0, 1)) ** 2
         spectra = fft.rfft(values, length) * (response.conj() if transposed else response)
         return fft.irfft(spectra, length)[:, : values.shape[1]]
 

@@ -47,13 +47,22 @@ class Traces:
     def interval(self) -> float:
         return float(self.times[-1] - self.times[0]) / (len(self.times) - 1)
 
-    def spectra(self, frequencies: NDArray[Any]) -> Spectra:
-        """The Fourier transform at any `frequencies` (Hz), after `end_taper`."""
+    def spectra(self, frequencies: NDArray[Any], begins: NDArray[Any] | None = None, ramp: float = 1.0) -> Spectra:
+        """The Fourier transform at any `frequencies` (Hz), after `end_taper`.
+
+        Each trace is faded in over `ramp` (s), up to the time (s) at which it `begins`.
+        """
         weights = (
             self.interval * end_taper(self.times)[:, None] * np.exp(-2j * np.pi * np.outer(self.times, frequencies))
         )
         pairs = weights.view(float).astype(self.values.dtype)
-        values = mapped(self.values, lambda chunk, _: chunk @ pairs)
+
+        def transformed(chunk: NDArray[Any], traces: slice) -> NDArray[Any]:
+            if begins is not None:
+                chunk = chunk * window_weights(self.times, (begins[traces, None], np.inf), ramp).astype(chunk.dtype)
+            return chunk @ pairs
+
+        values = mapped(self.values, transformed)
         return Spectra(self.geometry, frequencies, values.view(np.result_type(values, np.complex64)))
 
     def low_passed(self, cutoff: float | None, kept: slice, noisy: bool, room: float) -> "Traces":

@@ -1,0 +1,59 @@
+"""The stages that the program has chosen so far, and the plan that they make."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import tomli_w
+
+from fwi_cli.compute.workers import Workers
+from fwi_cli.config.earth import Gardner
+from fwi_cli.config.inversion import StageTable
+from fwi_cli.experiment.experiment import Experiment, with_gardner
+from fwi_cli.planning.plan import Plan, make_plan
+
+Table = dict[str, Any]  # a stage, as it is written in a file
+
+
+@dataclass(frozen=True)
+class Route:
+    """It holds only what JSON can, and is stored with each iteration."""
+
+    stages: list[Table]  # those taken, and those now expected
+    usual: list[Table]  # those from a start that skips no cycle
+    decisions: list[str] = field(default_factory=list)
+    gardner: bool = False
+    phase: str = "straight"  # then perhaps "stripping" and "comparing"; at last "settled"
+    stripping: list[int] = field(default_factory=list)  # the numbers of the stages of layer stripping
+    depth: float = 0.0  # m: what the present sweep of layer stripping is to reach
+    straight_share: float = 0.0  # of the second stage's data, that the straight way's first one left unexplained
+
+    def deciding(self, decision: str, **changes: Any) -> "Route":
+        return replace(self, decisions=[*self.decisions, decision], **changes)
+
+
+def planned(experiment: Experiment, route: Route, workers: Workers) -> tuple[Experiment, Plan]:
+    """As if its file listed the route's stages."""
+    band = list(experiment.band) if experiment.band else None
+    listed = {"stages": [StageTable.model_validate(table) for table in route.stages], "band": band}
+    config = experiment.config.model_copy(update={"inversion": experiment.config.inversion.model_copy(update=listed)})
+    experiment = replace(experiment, config=config)
+    experiment = with_gardner(experiment) if route.gardner else experiment
+    return experiment, make_plan(experiment, workers)
+
+
+def as_toml(experiment: Experiment, route: Route) -> str:
+    """The lines that make an experiment file take the same route."""
+    stages = "".join(f"    {_inline(table)},\n" for table in route.stages)
+    density = (
+        f"[model.initial]\nrho = {_inline(Gardner(kind='gardner').model_dump(include={'kind'}))}\n\n" * route.gardner
+    )
+    band = f"band = {list(experiment.band)}\n" if experiment.band else ""
+    return f"# Add these keys to the same tables of the experiment file.\n{density}[inversion]\n{band}stages = [\n{stages}]\n"
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_inline(each)}' for key, each in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"key": value}).removeprefix("key = ").strip()

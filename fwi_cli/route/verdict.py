@@ -1,0 +1,53 @@
+"""Whether a start or a result skips cycles, and where, from the data alone."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwi_cli.errors import warn
+from fwi_cli.route.probe import Fit
+
+WORRYING_SHARE = 0.2  # of the traces, that a start has over half a period off
+UNEXPLAINED = 0.02  # of the traces' energy: what a sound result leaves at most, noise aside
+LOCALLY = 3.0  # times as much, in any one stretch of the line
+STRETCHES = 12
+FEWEST_TRACES = 20  # by which a stretch is judged
+
+
+def warn_of_skipping_start(fit: Fit) -> None:
+    # Phases wrap, so a skipped trace's is as good as random: half of those are over a quarter period off.
+    if (share := min(2 * float(np.sum(fit.correlations < 0)) / max(fit.geometry.traces, 1), 1)) > WORRYING_SHARE:
+        warn(
+            f"the start looks cycle-skipped: at the first stage about {share:.0%} of the traces are over half a "
+            "period off, so the result may be wrong; list no stages, and the program finds its own, or begin at a "
+            "lower frequency"
+        )
+
+
+def verdict(fit: Fit) -> dict[str, Any]:
+    """Its part of the summary.
+
+    A model that skips cycles is soon bent to fit every trace's phase. What gives it away is the energy that is left.
+    """
+    geometry, share = fit.geometry, fit.unexplained_share()
+    if not geometry.traces:
+        text = "No trace stands above the noise at the lowest frequencies, so nothing shows that the result is right"
+        return {"skips_cycles": True, "unexplained": 1.0, "x": [], "text": text}
+    midpoints = (geometry.sources[geometry.shot_of_trace, -1] + geometry.receivers[:, -1]) / 2
+    counts, edges = np.histogram(midpoints, STRETCHES)
+    shares = np.histogram(midpoints, edges, weights=fit.unexplained)[0] / np.maximum(counts, FEWEST_TRACES)
+    account = f"{share:.1%} of the first stage's data is neither modelled nor noise"
+    if share <= UNEXPLAINED and shares.max() <= LOCALLY * UNEXPLAINED:
+        return {"skips_cycles": False, "unexplained": share, "x": [], "text": f"No sign of skipped cycles: {account}"}
+    stretches = _runs(shares >= 0.6 * shares.max(), edges)
+    places = ", ".join(f"{first:.0f} to {last:.0f}" for first, last in stretches)
+    text = (
+        f"The result probably skips cycles, most of all around x = {places} m: {account}. "
+        "Too few iterations, or physics that does not suit the data, look the same"
+    )
+    return {"skips_cycles": True, "unexplained": share, "x": stretches, "text": text}
+
+
+def _runs(chosen: NDArray[np.bool_], edges: NDArray[np.float64]) -> list[list[float]]:
+    return edges[np.flatnonzero(np.diff(np.pad(chosen, 1)))].reshape(-1, 2).tolist()
