@@ -1,7 +1,7 @@
 # Every target makes its own environment in .venv. Pass options to fwi with ARGS="--workers 1".
 PYTHON ?= python3
 BIN := .venv/bin
-EXPERIMENTS := $(basename $(notdir $(wildcard configs/*.toml)))
+EXPERIMENTS := $(filter-out %_data,$(basename $(notdir $(wildcard configs/*.toml)))) marmousi_from_data
 TABLES := $(basename $(notdir $(wildcard tests/regression/*.csv)))
 SOURCES := $(shell find fwi_cli -name '*.py')
 
@@ -24,6 +24,11 @@ lint: .venv/dev.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+marmousi2_blind: configs/marmousi2_blind_data/data.h5
+
+configs/%/data.h5: configs/%.toml | .venv/core.installed
+	$(BIN)/fwi forward $< --out configs/$*
+
 $(EXPERIMENTS): %: .venv/core.installed
 	$(BIN)/fwi invert configs/$@.toml $(ARGS)
 
@@ -43,7 +48,7 @@ $(TABLES:%=check-%): check-%: runs/%/summary.json | .venv/core.installed
 	$(BIN)/fwi logs configs/$*.toml --parameter vs --check tests/regression/vs/$*.csv $(ARGS))
 
 BENCHMARKS := acoustic elastic helmholtz topography tomography kirchhoff own_data defaults optimisers growth scaling \
-	experiments random_medium
+	experiments random_medium blind remedies
 
 bench: .venv/bench.installed
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done

@@ -1,6 +1,6 @@
 """Inversions with no listed stages, no low frequencies and a crude start.
 
-Arguments name the cases, such as `marmousi2:2` for the noise's seed 2, or `streamer*0.9` for a start that is 10% slower.
+Arguments name the cases, such as `marmousi2:2` for the noise's seed 2, or `streamer*0.9` for a start 10% slower.
 FWI_WORKERS sets the threads. The salt model is in the folder that FWI_REFERENCE_DATA names.
 """
 

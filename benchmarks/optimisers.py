@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -10,7 +9,9 @@ import fwi_cli
 from benchmarks.common import ROOT
 from fwi_cli.compute.workers import single_threaded_blas
 from fwi_cli.inversion.loop import State, advance
+from fwi_cli.inversion.objective import Objective
 from fwi_cli.inversion.optimisers import OPTIMISERS
+from fwi_cli.inversion.stage import Stage
 from fwi_cli.planning import synthetic
 from fwi_cli.planning.objectives import stage_objective
 from fwi_cli.planning.plan import make_plan
@@ -23,11 +24,14 @@ def errors_against_time(optimizer: str) -> str:
     plan, true = make_plan(experiment), experiment.true["vp"]
     observed = synthetic.observed_data(experiment, plan, plan.stages[: len(SECONDS)])
     stages = [replace(stage, search=replace(stage.search, iterations=10**6)) for stage in plan.stages]
-    objective_of = partial(stage_objective, domain=plan.domain, processing=experiment.processing, observed=observed)
+
+    def objective_of(stage: Stage, _: object) -> Objective:
+        return stage_objective(stage, plan.domain, experiment.processing, observed)
+
     model, cells, spent = experiment.initial, [], 0.0
     for index, allowed in enumerate(np.cumsum(SECONDS)):
         start = time.perf_counter() - spent
-        for state in advance(State(model, index), stages[: index + 1], objective_of):
+        for state in advance(State(model, index), stages[: index + 1], objective_of, experiment.initial):
             if (spent := time.perf_counter() - start) > allowed or state.underway is None:
                 break
         model = state.model

@@ -46,7 +46,12 @@ def first_stage(experiment, workers):
     plan = Planned(experiment, workers)
     observed = plan.observed()
     return list(
-        advance(State(experiment.initial), plan.stages[:1], lambda stage: plan.objective(stage.number, observed))
+        advance(
+            State(experiment.initial),
+            plan.stages[:1],
+            lambda stage, _: plan.objective(stage.number, observed),
+            experiment.initial,
+        )
     )[-1]
 
 

@@ -29,7 +29,7 @@ def test_a_supershot_is_the_sum_of_its_shots(small, settings):
 
 def states(plan, state):
     observed = plan.observed()
-    return advance(state, plan.stages, lambda stage: plan.objective(stage.number, observed))
+    return advance(state, plan.stages, lambda stage, _: plan.objective(stage.number, observed), plan.experiment.initial)
 
 
 @pytest.mark.parametrize("setting", ["inversion.batch=3", "inversion.supershots=2"])

@@ -14,6 +14,7 @@ FLUID = [
     "inversion.tikhonov=100",
     "inversion.total_variation=1",
 ]
+GARDNER = [f'model.{role}.rho={{kind="gardner"}}' for role in ("true", "initial")]
 FEW = [*IN_TIME, "survey.sources.x.count=3"]
 MUTED = ["processing={bandpass=[4, 20], notch=[11], mute={velocity=2100, before=0.02, after=0.16}}"]
 CHOICE = ["processing={offsets=[100, 600], exclude=[{shots=[1], receivers=[3, 4]}], hold_out=[2]}"]
@@ -34,6 +35,10 @@ CASES = {
     "density": DENSITY,
     "density, free surface, full grid": [*DENSITY, "physics.top=free", "numerics.coarsen=false"],
     "density, held": [*DENSITY, 'inversion.parameters=["vp"]'],
+    "gardner": GARDNER,
+    "time, gardner, band, offsets": [*FEW, *GARDNER, "inversion.band=[5, 30]", "inversion.offsets=[50, 500]"],
+    "time, adaptive": [*FEW, "inversion.misfit=adaptive"],
+    "time, graph space": [*FEW, "inversion.misfit=graph_space"],
     "q": Q,
     "q alone": [*Q, 'inversion.parameters=["q"]'],
     "all three, dispersion, damping, ground": [

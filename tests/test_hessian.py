@@ -17,6 +17,7 @@ IN_FREQUENCY = [
     "curved, all three, full grid",
     "staircase",
     "density, held",
+    "gardner",
     "phase, source, filters",
     "source, geophones",
 ]

@@ -32,10 +32,13 @@ def invert(
         say(f"Mean misfit of the {group.replace('_', '-')} shots: {misfits['initial']:.4g} → {misfits['final']:.4g}")
     if errors := summary.get("well_rms_error"):
         say(f"RMS difference from the well: {errors['initial']:.1f} → {errors['final']:.1f} m/s")
+    if not summary["verdict"]["skips_cycles"]:  # else it was a warning
+        say(summary["verdict"]["text"])
     for remark in summary["remarks"]:
         say(remark)
     tables = ", deviation.md, deviation.csv" if logs else ""
     tables += ", fit_by_shot.csv" if "shot_misfit" in summary else ""
     tables += ", statics.csv" if run.experiment.config.report.statics else ""
+    tables += ", stages.toml" if "decisions" in summary else ""
     tables += ", inversion.vtk" if run.experiment.grid.ndim == 3 else ""
     say(f"Wrote inversion.h5, summary.json{tables} and figures/ in {run.output.folder}")

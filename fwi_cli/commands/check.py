@@ -56,7 +56,7 @@ def describe(experiment: Experiment, plan: Plan) -> str:
         rows.append(
             [
                 str(stage.number),
-                stage.band.label,
+                stage.label,
                 f"{stage.mesh.spacing:g} m",
                 " × ".join(map(str, stage.mesh.inner_shape)),
                 f"{points_per_wavelength(stage, speed):.1f}",
@@ -64,7 +64,8 @@ def describe(experiment: Experiment, plan: Plan) -> str:
                 ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in stage.search.bounds.items()),
             ]
         )
-    return "\n".join(lines + tables.plain(rows))
+    later = ["If the start skips cycles, more stages are added, and the run takes two to four times as long"]
+    return "\n".join(lines + tables.plain(rows) + later * (experiment.automatic and bool(experiment.inverted)))
 
 
 def check(experiment: Experiment, plan: Plan, output: Output, gradient: bool) -> None:

@@ -28,9 +28,14 @@ def copy(name: str, folder: Path) -> list[Path]:
         close = difflib.get_close_matches(name, names, n=1)
         hint = f"Did you mean {close[0]}?" if close else f"There are: {', '.join(names)}."
         raise InputError(f"no shipped experiment is called {name}\n  {hint}")
-    text = (_ROOT / "configs" / f"{name}.toml").read_text("utf-8")
-    contents = {folder / f"{name}.toml": _DATA_PATH.sub(r'"\1"', text).encode()}
-    for data in _DATA_PATH.findall(text):
+    # NAME_data makes the data of NAME.
+    texts = {
+        each: (_ROOT / "configs" / f"{each}.toml").read_text("utf-8")
+        for each in (name, f"{name}_data")
+        if each in names
+    }
+    contents = {folder / f"{each}.toml": _DATA_PATH.sub(r'"\1"', text).encode() for each, text in texts.items()}
+    for data in _DATA_PATH.findall("".join(texts.values())):
         contents[folder / data] = (_ROOT / data).read_bytes()
         contents[(folder / data).with_suffix(".md")] = (_ROOT / _CREDIT).read_bytes()
     try:

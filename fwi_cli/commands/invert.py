@@ -117,7 +117,7 @@ def invert(
     store.prune()
     warn_if_too_coarse(course.stages, result.final, plan.meshing.points)
     if course.route:
-        output.save("stages.toml", as_toml(experiment, course.route))
+        output.save("stages.toml", as_toml(course.route))
     return result, report_inversion(course.experiment, course.plan, output, result, course.observed)
 
 

@@ -50,7 +50,9 @@ class StageSettings(Table):
     optimizer: Literal["lbfgs", "nlcg", "steepest", "gauss_newton", "newton"] | None = None
     inner_iterations: Count | None = None
     hessian_damping: NonNegative | None = None
-    misfit: Literal["l2", "huber", "correlation", "phase", "envelope", "transport"] | None = None
+    misfit: (
+        Literal["l2", "huber", "correlation", "phase", "envelope", "transport", "adaptive", "graph_space"] | None
+    ) = None
     parameters: Annotated[list[Literal["vp", "vs", "rho", "q"]], Field(min_length=1)] | None = None
     iterations: Count | None = None
     bounds: Bounds | None = None

@@ -28,6 +28,7 @@ from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Traces
 from fwi_cli.survey.wavelets import Wavelet
 
+BAND_POINTS = 8  # in the shortest wavelength at a measured band's lowest frequency
 FASTEST = 1.6  # times the start's highest vp: no wave is taken to be faster, unless the bounds say so
 
 
@@ -121,7 +122,7 @@ class Experiment:
         return self.slowest if self.first_release else slowest(self.initial)
 
     def as_first_released(self) -> "Experiment":
-        return _with_guessed_wavelet(_with_band(replace(self, first_release=True), None))
+        return _with_guessed_wavelet(replace(self, first_release=True, band=None))
 
     def require_data(self) -> None:
         self.require_wavelet()
@@ -189,29 +190,19 @@ def build_experiment(
             "model.initial.rho: with geophones, acoustic density cannot be inverted for, or follow vp\n"
             '  Give it values, and set inversion.parameters = ["vp"].'
         )
-    if given := config.inversion.band:
-        return _with_band(experiment, (given[0], given[1]))
-    return _with_band(experiment, _measured_band(experiment)) if experiment.automatic else experiment
+    measured = _measured_band(experiment) if experiment.automatic and not processing.filters.limits else None
+    return replace(experiment, band=processing.filters.limits or measured)
 
 
 def _measured_band(experiment: Experiment) -> tuple[float, float] | None:
-    """None if the records do not narrow the wavelet's band."""
+    """None if it leaves too little of what the grid and the wavelet hold: a band that nobody gave is never refused."""
     if not isinstance(records := experiment.observed, Traces):
         return None
-    band, (low, high) = (
-        signal.usable_band(records, experiment.noise_of(records)),
-        experiment.wavelet.band(signal.LEAST_LEVEL),
-    )
-    if band is None or band[0] >= experiment.wavelet.band(0.5)[1] or band[1] <= experiment.wavelet.band(0.5)[0]:
+    band, (low, high) = signal.usable_band(records, experiment.noise_of(records)), experiment.wavelet.band(0.5)
+    held = slowest(experiment.initial) / (BAND_POINTS * experiment.grid.spacing)
+    if band is None or band[0] >= min(high, held) or band[1] <= low:
         return None
-    return (rounded(band[0], math.ceil, 2), rounded(band[1], math.ceil, 2)) if band[0] > low or band[1] < high else None
-
-
-def _with_band(experiment: Experiment, band: tuple[float, float] | None) -> Experiment:
-    processing = experiment.processing
-    return replace(
-        experiment, band=band, processing=replace(processing, filters=replace(processing.filters, limits=band))
-    )
+    return rounded(band[0], math.ceil, 2), rounded(band[1], math.ceil, 2)
 
 
 def with_start(experiment: Experiment, vp: Field, made: MadeStart) -> Experiment:

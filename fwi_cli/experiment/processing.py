@@ -99,7 +99,8 @@ def build_processing(inputs: Inputs, geometry: Geometry) -> Processing:
             f"  The offsets span {geometry.offsets.min():.4g} to {geometry.offsets.max():.4g} m."
         )
     band = (table.bandpass[0], table.bandpass[1]) if table.bandpass else None
-    return Processing(table, Filters(band, tuple(table.notch or ())), used, held_out, mutes, spans)
+    limits = (given[0], given[1]) if (given := config.inversion.band) else None
+    return Processing(table, Filters(band, tuple(table.notch or ()), limits), used, held_out, mutes, spans)
 
 
 def check_filters(processing: Processing, wavelet: Wavelet, interval: float | None) -> None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft
 
+from fwi_cli.inversion import alignment
 from fwi_cli.physics.protocol import Data
 
 ENVELOPE_FLOOR = 1e-2  # of the RMS amplitude
@@ -106,5 +107,14 @@ NORMS = {
         of_spectra=False,
         ignores_amplitude=True,
         resists_skipping=True,
+    ),
+    "adaptive": Norm(
+        lambda d, o, at: alignment.adaptive(d, o, at.shares, at.period),
+        of_spectra=False,
+        ignores_amplitude=True,
+        resists_skipping=True,
+    ),
+    "graph_space": Norm(
+        lambda d, o, at: alignment.graph_space(d, o, at.period), of_spectra=False, resists_skipping=True
     ),
 }

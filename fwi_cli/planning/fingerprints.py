@@ -59,7 +59,7 @@ def _of_result(kind: str, experiment: Experiment, stages: list[Stage], more: obj
         if processing := config.processing:
             own = processing.model_dump(exclude_defaults=True, exclude={"mute"})
             parts["processing"] = [own, experiment.processing.mutes]
-        parts |= {"band": experiment.band, "automatic": experiment.automatic or None}
+        parts |= {"band": config.inversion.band, "automatic": experiment.automatic or None}
         parts["gardner"] = experiment.water is not None or None
         parts["spans"] = experiment.processing.spans
         parts["spacings"] = [stage.mesh.spacing for stage in stages]
@@ -84,7 +84,6 @@ def resolved_config(experiment: Experiment, stages: list[Stage]) -> Config:
         if isinstance(experiment.wavelet, Ricker):
             document["survey"].setdefault("wavelet", {"kind": "ricker", "frequency": experiment.wavelet.frequency})
     document["inversion"].pop("schedule", None)
-    document["inversion"]["band"] = list(experiment.band) if experiment.band else None
     document["inversion"]["stages"] = list(map(_as_table, stages))
     return Config.model_validate(document)
 

@@ -107,7 +107,10 @@ class Navigator:
 
     def _compared(self, route: Route, plan: Plan, done: int, model: Model, _: Sweeps) -> Route:
         share = self._predicted(route, plan, model)
-        account = f"Of the next band's data, layer stripping leaves {share:.1%} unexplained, and the straight way {route.straight_share:.1%}"
+        account = (
+            f"Of the next band's data, layer stripping leaves {share:.1%} unexplained, "
+            f"and the straight way {route.straight_share:.1%}"
+        )
         if CLEARLY_BETTER * share <= route.straight_share:
             return route.deciding(f"{account}: the stripped model is kept", phase="settled")
         again = [route.usual[0] | {"from_start": True}, *route.usual[1:]]

@@ -53,11 +53,21 @@ def cells_a_wavelength(experiment: Experiment, frequency: float) -> float:
 def opening(experiment: Experiment, plan: Plan, probe: Probe) -> Route:
     """`plan` has the default stages."""
     tables = [table.model_dump(exclude_none=True) for table in plan.bands.defaults()]
-    route = Route(tables, tables)
+    route = Route(tables, tables, [_account_of_band(experiment, plan)])
     for step in (_for_short_records, _for_noise, _for_density):
         route = step(experiment, plan, probe, route)
         route = replace(route, usual=route.stages)
     return route
+
+
+def _account_of_band(experiment: Experiment, plan: Plan) -> str:
+    stages = f"The stages run from {plan.stages[0].band.label}" + (
+        f" to {plan.stages[-1].band.label}" if len(plan.stages) > 1 else ""
+    )
+    if not experiment.band:
+        return f"{stages}, by what the wavelet and the grid hold"
+    reason = "inversion.band is" if experiment.config.inversion.band else "the records stand above their noise from"
+    return f"{stages}: {reason} {experiment.band[0]:g} to {experiment.band[1]:g} Hz"
 
 
 def _for_short_records(experiment: Experiment, plan: Plan, probe: Probe, route: Route) -> Route:

@@ -6,7 +6,6 @@ from typing import Any
 import tomli_w
 
 from fwi_cli.compute.workers import Workers
-from fwi_cli.config.earth import Gardner
 from fwi_cli.config.inversion import StageTable
 from fwi_cli.experiment.experiment import Experiment, with_gardner
 from fwi_cli.planning.plan import Plan, make_plan
@@ -33,22 +32,19 @@ class Route:
 
 def planned(experiment: Experiment, route: Route, workers: Workers) -> tuple[Experiment, Plan]:
     """As if its file listed the route's stages."""
-    band = list(experiment.band) if experiment.band else None
-    listed = {"stages": [StageTable.model_validate(table) for table in route.stages], "band": band}
+    listed = {"stages": [StageTable.model_validate(table) for table in route.stages]}
     config = experiment.config.model_copy(update={"inversion": experiment.config.inversion.model_copy(update=listed)})
     experiment = replace(experiment, config=config)
     experiment = with_gardner(experiment) if route.gardner else experiment
     return experiment, make_plan(experiment, workers)
 
 
-def as_toml(experiment: Experiment, route: Route) -> str:
+def as_toml(route: Route) -> str:
     """The lines that make an experiment file take the same route."""
-    stages = "".join(f"    {_inline(table)},\n" for table in route.stages)
-    density = (
-        f"[model.initial]\nrho = {_inline(Gardner(kind='gardner').model_dump(include={'kind'}))}\n\n" * route.gardner
-    )
-    band = f"band = {list(experiment.band)}\n" if experiment.band else ""
-    return f"# Add these keys to the same tables of the experiment file.\n{density}[inversion]\n{band}stages = [\n{stages}]\n"
+    lines = ["# Add these keys to the same tables of the experiment file."]
+    lines += ["[model.initial]", 'rho = { kind = "gardner" }', ""] if route.gardner else []
+    lines += ["[inversion]", "stages = [", *(f"    {_inline(table)}," for table in route.stages), "]", ""]
+    return "\n".join(lines)
 
 
 def _inline(value: Any) -> str:
