@@ -60,12 +60,12 @@ def marmousi2(seed: int) -> Case:
 
 
 def from_a_ramp(name: str, true: np.ndarray, spacing: float, water: float, top: str, survey: Any, seed: int) -> Any:
-    """As the blind test: the ramp runs from 1500 m/s at the sea bed to 4000 m/s at the base."""
+    """As the blind test: the ramp runs from the water's speed at the sea bed to 4000 m/s at the base."""
     common = {"grid": {"spacing": spacing}}
     making = common | {"model": {"true": {"vp": true}}, "physics": {"domain": "time", "top": top}, "survey": survey}
     z = spacing * np.arange(len(true))[:, None] * np.ones(true.shape)
     return common | {
-        "model": {"initial": {"vp": np.interp(z, (water, z.max()), (1500, 4000))}},
+        "model": {"initial": {"vp": np.interp(z, (water, z.max()), (true[0, 0], 4000))}},
         "physics": {"top": top},
         "data": {"files": [recorded(name, making, seed)]},
         "processing": {"estimate_source": True},
@@ -99,7 +99,7 @@ def salt(seed: int) -> Case:
         "interval": 0.008,
     }
     above = ~np.logical_or.accumulate(true > 4400, axis=0)
-    return Case(from_a_ramp("salt", true, 24.384, 60.0, "absorbing", survey, seed), true, above & ~above.all(axis=0))
+    return Case(from_a_ramp("salt", true, 24.384, 40.0, "absorbing", survey, seed), true, above & ~above.all(axis=0))
 
 
 def desert(_: int) -> Case:

@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -39,9 +40,11 @@ if __name__ == "__main__":
                 spacing=spacing, sigma=10 * spacing, width=spacing * (vp.shape[1] - 1), depth=2 * spacing
             )
             (folder / "untuned.toml").write_text(text)
+            begun = time.perf_counter()
             summary = fwi_cli.invert(fwi_cli.load(folder / "untuned.toml"), folder / "out").summary
         before, after = summary["rms_error"]["vp"].values()
         print(
-            f"{name}: RMS {before:.0f} to {after:.0f} m/s ({after / before:.2f}) in {summary['seconds']:.0f} s",
+            f"{name}: RMS {before:.0f} to {after:.0f} m/s ({after / before:.2f}) in "
+            f"{time.perf_counter() - begun:.0f} s and {summary['iterations']} iterations",
             flush=True,
         )

@@ -38,7 +38,7 @@ def unknown_wavelet(folder: Path) -> None:
     fwi(folder, "forward", ROOT / "configs/marmousi_time.toml", "--out", "made", settings=hidden)
     fwi(folder, "convert", "made/data.h5", "shots.sgy")
     blind = ["survey={}", f"data.files=['{folder / 'shots.sgy'}']", "processing.estimate_source=true"]
-    blind += ["inversion.stages=[{lowpass=4}, {lowpass=6.5}, {lowpass=10}]"]
+    blind += ["physics={}", "inversion={bounds={vp=[1400, 5000]}, fixed_above=250}"]
     seconds = fwi(folder, "invert", ROOT / "configs/marmousi_time.toml", "--out", "out", settings=blind)
     before, after = json.loads((folder / "out/summary.json").read_text())["rms_error"]["vp"].values()
     print(

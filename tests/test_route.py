@@ -98,7 +98,7 @@ def test_a_good_start_goes_straight_on(small):
 
 def marine(rho):
     vp = np.where(Z < 100, 1500, 1700 + 0.8 * (Z - 100))
-    survey = SURVEY | {"wavelet": {"kind": "ricker", "frequency": 8}, "duration": 2.4, "interval": 0.008}
+    survey = SURVEY | {"wavelet": {"kind": "ricker", "frequency": 7.5}, "duration": 2.4, "interval": 0.008}
     survey |= {"noise": {"level": 0.1, "of": "median_trace"}, "low_cut": [4, 5]}
     making = {"model": {"true": {"vp": vp} | rho}, "physics": {"domain": "time"}, "survey": survey}
     data = fwi_cli.forward(fwi_cli.load({"grid": {"spacing": 20.0}} | making))
@@ -145,7 +145,7 @@ def test_nothing_outside_the_band_enters_a_misfit_in_time(small):
     tree |= {"model": {"initial": {"vp": np.full((45, 80), 2150.0)}}, "physics": {"domain": "time"}}
 
     def misfit(traces, **band):
-        own = fwi_cli.Data(data.headers, traces, data.time)
+        own = fwi_cli.Data(headers=data.headers, traces=traces, time=data.time)
         experiment = fwi_cli.load(tree | {"data": {"files": [own]}, "inversion": {"stages": [{}]} | band})
         return fwi_cli.objective(experiment)({})[0]
 

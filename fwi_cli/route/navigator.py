@@ -1,5 +1,6 @@
 """Which stage comes next, from how well the last one's model fits."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -10,13 +11,14 @@ from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.inversion.stage import Stage
 from fwi_cli.planning.plan import Plan
 from fwi_cli.planning.stages import DEFAULTS
+from fwi_cli.rounding import rounded
 from fwi_cli.route.opening import CLEARLY_BETTER, unless_given
 from fwi_cli.route.probe import Fit, Probe
 from fwi_cli.route.route import Route, Table, planned
 from fwi_cli.route.stripping import WIDENING, Sweeps
 
 SKIPPING_SHARE = 0.05  # of the traces: a start with no more out of phase is a good one
-UNEXPLAINED = 0.015  # of the first stage's data: if it leaves no more, it has found its way
+UNEXPLAINED = 0.01  # of the first stage's data: if it leaves no more, it has found its way
 STUCK_SHARE = 0.25  # of the traces that a stage has just fitted: if more are out of phase, offsets widen no further
 
 
@@ -60,7 +62,7 @@ class Navigator:
         longest = float(np.clip(start.safe_offset(), sweeps.shortest, max(sweeps.reach(depth) / 2, sweeps.shortest)))
         route = route.deciding(
             f"{account}, and the start has {start.missed_share():.0%} of the traces out of phase: going back to it, "
-            f"to strip layers from offsets of {longest:.0f} m",
+            f"to strip layers from offsets of {rounded(longest, math.ceil):g} m",
             phase="stripping",
             depth=depth,
             straight_share=self._predicted(route, plan, model),
@@ -84,7 +86,8 @@ class Navigator:
             wider = float(np.clip(fit.safe_offset(), WIDENING * longest, WIDENING**1.5 * longest))
             wider = reach if 1.1 * wider > reach else wider
             route = route.deciding(
-                f"Offsets widen to {wider:.0f} m: up to {longest:g} m, {1 - share:.0%} of the traces are in phase"
+                f"Offsets widen to {rounded(wider, math.ceil):g} m: up to {longest:g} m, {1 - share:.0%} of the "
+                "traces are in phase"
             )
             return self._with_stage(route, plan, done, sweeps.stage(wider))
         if final:
@@ -100,7 +103,8 @@ class Navigator:
         )
         table = sweeps.stage(shorter) | {"smooth_below": route.depth}
         route = route.deciding(
-            f"Smoothing below z = {route.depth:g} m, and going back to offsets of {shorter:.0f} m: {reason}",
+            f"Smoothing below z = {route.depth:g} m, and going back to offsets of {rounded(shorter, math.ceil):g} m: "
+            f"{reason}",
             depth=depth,
         )
         return self._with_stage(route, plan, done, table)

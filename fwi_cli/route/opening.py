@@ -23,7 +23,10 @@ LOUD_END = 1e-3  # of the records' energy, in their last twentieth
 END_DECAY = 2.0  # powers of e, by which records that end too soon are damped over their length
 BALANCE = 0.7  # of the amplitudes' decay with offset, that is made up for in damped records
 NOISE_WEIGHT = 1.5  # total variation, over the noise's misfit and the cells in a wavelength
-MOST_WEIGHT = 0.05  # the same, over the cells alone
+MOST_WEIGHT = 0.015  # the same, over the cells alone
+TARGET = (
+    0.6  # of the noise's misfit. Stopping at all of it loses the weak, deep events, which are a small part of the data
+)
 TRIAL_ITERATIONS = 20
 CLEARLY_BETTER = 0.9  # of a misfit
 
@@ -107,14 +110,16 @@ def _for_noise(experiment: Experiment, plan: Plan, probe: Probe, route: Route) -
         weight = min(NOISE_WEIGHT * level, MOST_WEIGHT) * cells_a_wavelength(experiment, stage.band.highest)
         own = {"total_variation": rounded(weight, digits=2)} if weight > DEFAULTS["total_variation"] else {}
         target = (
-            {"target_misfit": rounded(level, digits=2)} if level > 1e-6 and stage.fit.misfit in (None, "l2") else {}
+            {"target_misfit": rounded(TARGET * level, digits=2)}
+            if level > 1e-6 and stage.fit.misfit in (None, "l2")
+            else {}
         )
         tables.append(unless_given(experiment, table | own | target))
     if tables == route.stages:
         return route.deciding("The noise is too weak to change any setting")
     return route.deciding(
         f"Noise is {2 * min(levels):.2%} to {2 * max(levels):.2%} of the stages' energy; their total variation "
-        "follows that, and each ends if no more is left",
+        "follows that, and each ends before it fits much noise",
         stages=tables,
     )
 

@@ -15,7 +15,7 @@ from fwi_cli.experiment.recording import DEFAULT_CROSSINGS
 from fwi_cli.inversion.misfit import NEAR_FIELD_CELLS
 from fwi_cli.inversion.stage import Stage
 from fwi_cli.rounding import rounded
-from fwi_cli.route.opening import cells_a_wavelength, offset_range, unless_given, used_offsets
+from fwi_cli.route.opening import TARGET, cells_a_wavelength, offset_range, unless_given, used_offsets
 from fwi_cli.route.route import Table
 from fwi_cli.survey.records import Spectra
 
@@ -98,7 +98,7 @@ class Sweeps:
     @property
     def damping(self) -> float:
         """1/s. It favours the early arrivals, which skip cycles last; but it favours the noise before them too."""
-        if isinstance(self.experiment.observed, Spectra) or self.table.get("target_misfit", 0) > QUIET:
+        if isinstance(self.experiment.observed, Spectra) or self.table.get("target_misfit", 0) > TARGET * QUIET:
             return 0.0
         sampling = self.experiment.sampling
         length = sampling.start + sampling.duration if sampling else DEFAULT_CROSSINGS * self.crossing

@@ -12,6 +12,7 @@ from fwi_cli.survey.records import Traces, end_taper
 MOST_TRACES = 1000  # that are measured
 FEWEST_QUIET = 12  # samples before the waves can have arrived, from which noise can be measured
 LEAST_RATIO = 3.0  # of the power of signal and noise, to that of the noise
+SHARP = 0.2  # of the power at 1.25 times the frequency. A Ricker wavelet has twice as much
 LEAST_LEVEL = 0.02  # of the peak amplitude
 
 
@@ -62,6 +63,11 @@ def usable_band(records: Traces, noise: Spectrum | None) -> tuple[float, float] 
     peak = int(np.where(usable, signal, 0).argmax())
     runs = ndimage.label(usable | ndimage.binary_closing(usable, np.ones(max(peak // 4, 1))))[0]
     inside = frequencies[runs == runs[peak]]
+    # What lies below a sharp low cut has leaked there from the record's ends.
+    sharp = (power < SHARP * np.interp(1.25 * frequencies, frequencies, power)) & (
+        frequencies < min(1.5 * inside[0], frequencies[peak])
+    )
+    inside = inside[inside > frequencies[sharp].max(initial=0)]
     return (float(inside[0]), float(inside[-1])) if len(inside) > 1 else None
 
 
