@@ -66,7 +66,10 @@ def test_any_unicode_form_reads_like_the_clean_file(small, encoding, line_end):
 def test_the_resolved_file_is_the_same_experiment(small, domain):
     plan = plan_of(small, "inversion={}", f"physics.domain={domain}")
     small.write_text(plan.stamp().config, "utf-8")
-    assert plan_of(small).stamp() == plan.stamp()
+    listed = plan_of(small)
+    assert (listed.stages, listed.stamp().config) == (plan.stages, plan.stamp().config)
+    small.write_text(listed.stamp().config, "utf-8")
+    assert plan_of(small).stamp() == listed.stamp()
 
 
 def test_models_from_numbers_layers_gradients_and_files(small):

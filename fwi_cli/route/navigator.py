@@ -48,7 +48,9 @@ class Navigator:
     def _after_first(self, route: Route, plan: Plan, done: int, model: Model, sweeps: Sweeps) -> Route:
         left = self._fit(plan, plan.stages[0], model).unexplained_share()
         account = f"The first stage leaves {left:.1%} of its data unexplained"
-        if left <= UNEXPLAINED:
+        if sweeps.noisy:
+            account += " beyond its noise, which is strong enough to hide more"
+        elif left <= UNEXPLAINED:
             return route.deciding(f"{account}, so the run goes straight on", phase="settled")
         start = self._fit(plan, plan.stages[0], plan.domain.simulation.start)
         if start.missed_share() <= SKIPPING_SHARE or sweeps.shortest >= sweeps.longest:

@@ -32,7 +32,7 @@ SMOOTHING = (0.06, 0.5)  # of the gradient, in wavelengths down and sideways
 # up to this share of the grid's depth.
 ILLUMINATION, LIT_DEPTH = (0.3, 0.7), 0.4
 DECAY = 4.0  # powers of e, by which the records are damped over their length
-QUIET = 0.05  # the most misfit of the noise, at which they are
+QUIET = 0.05  # the misfit of the noise, above which the data count as noisy
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +96,13 @@ class Sweeps:
         return sorted({own[0], own[len(own) // 2]}) if own else []
 
     @property
+    def noisy(self) -> bool:
+        return self.table.get("target_misfit", 0) > TARGET * QUIET
+
+    @property
     def damping(self) -> float:
         """1/s. It favours the early arrivals, which skip cycles last; but it favours the noise before them too."""
-        if isinstance(self.experiment.observed, Spectra) or self.table.get("target_misfit", 0) > TARGET * QUIET:
+        if isinstance(self.experiment.observed, Spectra) or self.noisy:
             return 0.0
         sampling = self.experiment.sampling
         length = sampling.start + sampling.duration if sampling else DEFAULT_CROSSINGS * self.crossing
