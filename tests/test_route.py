@@ -5,7 +5,7 @@ import tomllib
 
 import numpy as np
 import pytest
-from helpers import IN_TIME, fwi, plan_of, sets
+from helpers import HYBRID, IN_TIME, fwi, plan_of, sets
 from scipy import fft
 
 import fwi_cli
@@ -210,3 +210,24 @@ def test_the_verdict_says_where():
     geometry = Geometry(np.column_stack([0 * x, x]), np.column_stack([0 * x, x]), np.arange(len(x)))
     assert verdict(Fit(geometry, 1 + 0 * x, 0.15 * ((x >= 300) & (x < 400))))["x"] == [[300, 400]]
     assert not verdict(Fit(geometry, 1 + 0 * x, 0.01 + 0 * x))["skips_cycles"]
+
+
+@pytest.mark.filterwarnings("ignore::fwi_cli.ExperimentWarning")
+@pytest.mark.parametrize(
+    "settings",
+    [
+        [*IN_TIME, "survey.sources.x.count=3"],
+        [*IN_TIME, *HYBRID, "survey.sources.x.count=2"],
+        ["grid.origin.z=90000", "survey.sources.z=90024", "survey.receivers.z=90047"],
+        ["survey.receivers={x=780, z={start=20, stop=420, count=30}}"],
+    ],
+    ids=["time", "hybrid", "deep origin", "well"],
+)
+def test_layer_stripping_comes_to_an_end_in_every_domain_and_place(small, tmp_path, settings):
+    wrong = ["model.initial.vp=3200", "inversion={iterations=1, band=[14, 20], offsets=[60, 700]}"]
+    result = fwi_cli.invert(fwi_cli.load(small, [*settings, *wrong]), tmp_path / "out", workers=1)
+    stages = tomllib.loads((result.folder / "stages.toml").read_text())["inversion"]["stages"]
+    assert "layer stripping leaves" in result.summary["decisions"][-1]
+    assert all(stage["offsets"][0] == 60 and stage["offsets"][1] <= 700 for stage in stages if "offsets" in stage)
+    assert not any("iterations" in stage for stage in stages)
+    assert any("smooth_below" in stage for stage in stages) != ("receivers={" in settings[0])

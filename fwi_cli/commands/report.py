@@ -11,7 +11,7 @@ from fwi_cli.commands import data_fit
 from fwi_cli.commands.output import Output
 from fwi_cli.compute.memory import peak_memory
 from fwi_cli.config.schema import ReportTable
-from fwi_cli.errors import concerning, warn
+from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.experiment.logs import log_points
 from fwi_cli.inversion.stage import Stage
@@ -156,9 +156,13 @@ def report_inversion(
 
 
 def _verdict(experiment: Experiment, plan: Plan, result: Inversion, observed: Records) -> dict[str, Any]:
-    first, last = plan.stages[0], plan.stages[-1].fit
-    stage = replace(first, fit=replace(first.fit, offsets=last.offsets))
-    found = verdict(Probe.of(experiment, observed).fit(plan.domain, stage, result.final))
+    probe, first, last = Probe.of(experiment, observed), plan.stages[0], plan.stages[-1]
+    try:
+        found = verdict(
+            probe.fit(plan.domain, replace(first, fit=replace(first.fit, offsets=last.fit.offsets)), result.final)
+        )
+    except InputError:  # the last stage's offsets are all too near for the first one's mesh
+        found = verdict(probe.fit(plan.domain, first, result.final))
     if found["skips_cycles"]:
         warn(found["text"])
     return found

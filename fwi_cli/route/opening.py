@@ -13,7 +13,7 @@ from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.inversion.loop import State, advance
 from fwi_cli.planning.objectives import stage_objective
 from fwi_cli.planning.plan import Plan
-from fwi_cli.planning.stages import DEFAULTS
+from fwi_cli.planning.stages import DEFAULTS, MOST_DECAY
 from fwi_cli.rounding import rounded
 from fwi_cli.route.probe import Probe
 from fwi_cli.route.route import Route, Table, planned
@@ -24,9 +24,7 @@ END_DECAY = 2.0  # powers of e, by which records that end too soon are damped ov
 BALANCE = 0.7  # of the amplitudes' decay with offset, that is made up for in damped records
 NOISE_WEIGHT = 1.5  # total variation, over the noise's misfit and the cells in a wavelength
 MOST_WEIGHT = 0.015  # the same, over the cells alone
-TARGET = (
-    0.6  # of the noise's misfit. Stopping at all of it loses the weak, deep events, which are a small part of the data
-)
+TARGET = 0.6  # of the noise's misfit: stopping at all of it loses the weak, deep events
 TRIAL_ITERATIONS = 20
 CLEARLY_BETTER = 0.9  # of a misfit
 
@@ -39,7 +37,7 @@ def unless_given(experiment: Experiment, table: Table) -> Table:
 
 def offset_range(experiment: Experiment, longest: float) -> list[float]:
     low, high = experiment.config.inversion.offsets or (0.0, math.inf)
-    return [low, min(rounded(longest, math.ceil), high)]
+    return [low, min(rounded(max(longest, 1.01 * low), math.ceil), high)]
 
 
 def used_offsets(experiment: Experiment) -> np.ndarray:
@@ -64,11 +62,10 @@ def opening(experiment: Experiment, plan: Plan, probe: Probe) -> Route:
 
 
 def _account_of_band(experiment: Experiment, plan: Plan) -> str:
-    stages = f"The stages run from {plan.stages[0].band.label}" + (
-        f" to {plan.stages[-1].band.label}" if len(plan.stages) > 1 else ""
-    )
+    first, last = plan.stages[0].band.label, plan.stages[-1].band.label
+    stages = f"The stages begin with {first}, and end with {last}" if first != last else f"One stage takes {first}"
     if not experiment.band:
-        return f"{stages}, by what the wavelet and the grid hold"
+        return f"{stages}: that is what the wavelet and the grid hold"
     reason = "inversion.band is" if experiment.config.inversion.band else "the records stand above their noise from"
     return f"{stages}: {reason} {experiment.band[0]:g} to {experiment.band[1]:g} Hz"
 
@@ -87,7 +84,8 @@ def _for_short_records(experiment: Experiment, plan: Plan, probe: Probe, route: 
     speed = float(
         np.median(multilinear(experiment.grid, records.geometry.sources) @ slow_velocity(experiment.initial).ravel())
     )
-    longest, damping = max(0.95 * speed * end, float(np.quantile(offsets, 0.6))), rounded(END_DECAY / end, digits=2)
+    longest = max(0.95 * speed * end, float(np.quantile(offsets, 0.6)))
+    damping = rounded(min(END_DECAY / end, 0.5 * MOST_DECAY / plan.bands.crossing), digits=2)
     cut = {"offsets": offset_range(experiment, longest)} if longest < offsets.max() else {}
     route = replace(route, stages=[table | {"damping": damping} | cut for table in route.stages])
     plan = planned(experiment, route, plan.workers)[1]
@@ -109,12 +107,9 @@ def _for_noise(experiment: Experiment, plan: Plan, probe: Probe, route: Route) -
         levels.append(level := probe.noise_misfit(plan.domain, stage))
         weight = min(NOISE_WEIGHT * level, MOST_WEIGHT) * cells_a_wavelength(experiment, stage.band.highest)
         own = {"total_variation": rounded(weight, digits=2)} if weight > DEFAULTS["total_variation"] else {}
-        target = (
-            {"target_misfit": rounded(TARGET * level, digits=2)}
-            if level > 1e-6 and stage.fit.misfit in (None, "l2")
-            else {}
-        )
-        tables.append(unless_given(experiment, table | own | target))
+        if level > 1e-6 and stage.fit.misfit in (None, "l2"):
+            own["target_misfit"] = rounded(TARGET * level, digits=2)
+        tables.append(unless_given(experiment, table | own))
     if tables == route.stages:
         return route.deciding("The noise is too weak to change any setting")
     return route.deciding(

@@ -67,7 +67,7 @@ class Probe:
         geometry, processing = observed.geometry, experiment.processing
         live = np.unique(geometry.shot_of_trace[processing.used & ~processing.held_out])
         fitting = MOST_SAMPLES * geometry.shots // (geometry.traces * observed.values.shape[1])
-        shots = live[np.linspace(0, len(live) - 1, min(MOST_SHOTS, len(live), max(fitting, 4))).round().astype(int)]
+        shots = live[np.linspace(0, len(live) - 1, min(MOST_SHOTS, len(live), max(fitting, 2))).round().astype(int)]
         records = chosen(observed, np.isin(geometry.shot_of_trace, shots))
         records = replace(records, values=records.values[:])
         spectrum = experiment.noise_of(observed)

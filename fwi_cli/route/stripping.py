@@ -65,7 +65,8 @@ class Sweeps:
         """Of the depths (m) below which the model is smoothed. It is the top, if stations stand in wells."""
         grid, geometry = self.experiment.grid, self.experiment.geometry
         stations = np.concatenate([geometry.sources[:, 0], geometry.receivers[:, 0]])
-        if np.quantile(stations, 0.9) > self.top + 0.25 * (grid.z[-1] - self.top):
+        in_wells = np.quantile(stations, 0.9) > self.top + 0.25 * (grid.z[-1] - self.top)
+        if in_wells or not {"vp", "vs"} & set(self.first.search.bounds):
             return self.top
         return min(grid.origin[0] + DEEPEST * grid.size[0], self.top + self.longest / 3)
 
@@ -74,7 +75,8 @@ class Sweeps:
         grid = self.experiment.grid
         row = min(int(np.searchsorted(grid.z, depth)), len(grid.z) - 1)
         wavelength = float(slow_velocity(model)[row].mean()) / self.frequency
-        return rounded(depth + max(LAYER * wavelength, (self.deepest - self.top) / MOST_SWEEPS))
+        step = max(LAYER * wavelength, (self.deepest - self.top) / MOST_SWEEPS)
+        return grid.origin[0] + rounded(depth - grid.origin[0] + step)
 
     def reach(self, depth: float) -> float:
         """The longest offset (m) of the sweep to `depth`."""
