@@ -24,7 +24,7 @@ from fwi_cli.inversion.stage import Regularisation
 OFFSETS, ITERATIONS = (4000.0, 7000.0, 11000.0), 12
 DAMPING, TOTAL_VARIATION, SMOOTHING, OFFSET_POWER = 0.5, 0.1, (50.0, 200.0), 1.0
 SLACKS = (1000.0, 100.0, 10.0)
-REMEDIES = ["stripping", "l2", "transport", "adaptive", "graph_space", "extended_source"]
+REMEDIES = ["stripping", "l2", "adaptive", "graph_space", "extended_source"]
 
 
 def thinned() -> Case:

@@ -170,15 +170,15 @@ CAMEMBERT = [
 
 
 @pytest.mark.filterwarnings("ignore:the start looks cycle-skipped")
-def test_transport_recovers_the_model_from_a_start_on_which_l2_skips_cycles(small):
+def test_three_misfits_recover_the_model_from_a_start_on_which_l2_skips_cycles(small):
     ratios = {}
-    for name in ("l2", "transport"):
+    for name in ("l2", "transport", "adaptive", "graph_space"):
         experiment = fwi_cli.load(small, [*CAMEMBERT, f'inversion.stages=[{{misfit="{name}"}}, {{smoothing=10}}]'])
         errors = fwi_cli.invert(experiment, small.parent / name).summary["rms_error"]["vp"]
         ratios[name] = errors["final"] / errors["initial"]
     print(f"Cycle skipping: {ratios}")
     assert ratios["l2"] > 0.9
-    assert ratios["transport"] < 0.2
+    assert max(ratios["transport"], ratios["adaptive"], ratios["graph_space"]) < 0.2
 
 
 @pytest.mark.parametrize("domain", [["physics.domain=frequency", "inversion.stages=[{frequencies=[12, 17]}]"], []])

@@ -158,11 +158,10 @@ def report_inversion(
 def _verdict(experiment: Experiment, plan: Plan, result: Inversion, observed: Records) -> dict[str, Any]:
     probe, first, last = Probe.of(experiment, observed), plan.stages[0], plan.stages[-1]
     try:
-        found = verdict(
-            probe.fit(plan.domain, replace(first, fit=replace(first.fit, offsets=last.fit.offsets)), result.final)
-        )
+        fit = probe.fit(plan.domain, replace(first, fit=replace(first.fit, offsets=last.fit.offsets)), result.final)
     except InputError:  # the last stage's offsets are all too near for the first one's mesh
-        found = verdict(probe.fit(plan.domain, first, result.final))
+        fit = probe.fit(plan.domain, first, result.final)
+    found = verdict(fit, one_at_a_time=len(plan.stages) > 1 and len(last.band.frequencies) == 1)
     if found["skips_cycles"]:
         warn(found["text"])
     return found

@@ -10,6 +10,7 @@ from fwi_cli.route.probe import Fit
 
 WORRYING_SHARE = 0.2  # of the traces, that a start has over half a period off
 UNEXPLAINED = 0.02  # of the traces' energy: what a sound result leaves at most, noise aside
+FORGETTING = 5.0  # times as much where a stage fits one frequency alone, and so undoes some of the earlier fit
 LOCALLY = 3.0  # times as much, in any one stretch of the line
 STRETCHES = 12
 FEWEST_TRACES = 20  # by which a stretch is judged
@@ -25,10 +26,11 @@ def warn_of_skipping_start(fit: Fit) -> None:
         )
 
 
-def verdict(fit: Fit) -> dict[str, Any]:
+def verdict(fit: Fit, one_at_a_time: bool = False) -> dict[str, Any]:
     """Its part of the summary.
 
     A model that skips cycles is soon bent to fit every trace's phase. What gives it away is the energy that is left.
+    Frequencies that were fitted `one_at_a_time` are allowed more.
     """
     geometry, share = fit.geometry, fit.unexplained_share()
     if not geometry.traces:
@@ -38,7 +40,8 @@ def verdict(fit: Fit) -> dict[str, Any]:
     counts, edges = np.histogram(midpoints, STRETCHES)
     shares = np.histogram(midpoints, edges, weights=fit.unexplained)[0] / np.maximum(counts, FEWEST_TRACES)
     account = f"{share:.1%} of the first stage's data is neither modelled nor noise"
-    if share <= UNEXPLAINED and shares.max() <= LOCALLY * UNEXPLAINED:
+    allowed = UNEXPLAINED * (FORGETTING if one_at_a_time else 1)
+    if share <= allowed and shares.max() <= LOCALLY * allowed:
         return {"skips_cycles": False, "unexplained": share, "x": [], "text": f"No sign of skipped cycles: {account}"}
     stretches = _runs(shares >= 0.6 * shares.max(), edges)
     places = ", ".join(f"{first:.0f} to {last:.0f}" for first, last in stretches)
