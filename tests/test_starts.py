@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import fwi_cli
 from fwi_cli.imaging import dix
 from fwi_cli.io.picks import read_velocity_picks
+from fwi_cli.report import deviation
 
 pytestmark = pytest.mark.xdist_group("starts")
 LAYERS = """
@@ -139,3 +140,10 @@ def test_any_file_of_velocity_picks_is_read_or_refused(tmp_path, head, body):
     except fwi_cli.InputError:
         return
     assert min(times.min(), velocities.min()) > 0
+
+
+def test_only_a_start_made_from_the_data_may_differ_from_a_stored_tables():
+    logs = deviation.Logs(np.array([[0.0]]), np.arange(3.0), *np.full((3, 1, 3), 2000.0))
+    stored = logs.rows()
+    stored[:, 3] += 1
+    assert [deviation.compare(logs, stored, 0.3, made)[0] for made in (False, True)] == [False, True]

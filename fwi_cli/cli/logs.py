@@ -28,6 +28,7 @@ def logs(
 ) -> None:
     """Velocity logs and deviation tables of a finished or running inversion."""
     from fwi_cli.commands import report, stored
+    from fwi_cli.config.starts import FromData
     from fwi_cli.report import deviation
 
     if tolerance is not None and (check is None or not 0 <= tolerance < 100):
@@ -47,7 +48,8 @@ def logs(
     run.output.say(table)
     run.output.say(f"Wrote the deviation tables and the figures of logs in {run.output.folder}")
     if table_given is not None:
-        passed, account = deviation.compare(found, table_given, TOLERANCE if tolerance is None else tolerance)
+        made = isinstance(run.experiment.config.model.initial.vp, FromData)
+        passed, account = deviation.compare(found, table_given, TOLERANCE if tolerance is None else tolerance, made)
         if not passed:
             raise RunError(f"the result does not match {check}: {account}")
         run.output.say(f"The result matches {check}: {account}")

@@ -1,7 +1,6 @@
 """Tables, figures and the summary of an inversion, finished or not."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ from fwi_cli.commands import data_fit
 from fwi_cli.commands.output import Output
 from fwi_cli.compute.memory import peak_memory
 from fwi_cli.config.schema import ReportTable
-from fwi_cli.errors import InputError, concerning, warn
+from fwi_cli.errors import concerning, warn
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.experiment.logs import log_points
 from fwi_cli.inversion.stage import Stage
@@ -21,7 +20,7 @@ from fwi_cli.io.volumes import write_volumes
 from fwi_cli.planning.plan import Plan
 from fwi_cli.report import deviation, model_figures, statics
 from fwi_cli.route.probe import Probe
-from fwi_cli.route.verdict import verdict
+from fwi_cli.route.verdict import judged
 from fwi_cli.survey.records import Records
 from fwi_cli.version import __version__
 
@@ -128,8 +127,10 @@ def report_inversion(
         "stages": [_stage_summary(stage, result) for stage in plan.stages],
         "rms_error": rms_errors(result),
         "remarks": _remarks(result),
-        "verdict": _verdict(experiment, plan, result, observed),
+        "verdict": judged(Probe.of(experiment, observed), plan, result.final),
     }
+    if summary["verdict"]["skips_cycles"]:
+        warn(summary["verdict"]["text"])
     summary |= {"decisions": result.route["decisions"]} if result.route else {}
     processing = experiment.processing.table
     if not result.true or processing.estimate_source or processing.hold_out:
@@ -153,18 +154,6 @@ def report_inversion(
             summary["statics_error"] = statics.worst_errors(result.grid, times)
     output.save("summary.json", json.dumps(summary, indent=2) + "\n")
     return summary
-
-
-def _verdict(experiment: Experiment, plan: Plan, result: Inversion, observed: Records) -> dict[str, Any]:
-    probe, first, last = Probe.of(experiment, observed), plan.stages[0], plan.stages[-1]
-    try:
-        fit = probe.fit(plan.domain, replace(first, fit=replace(first.fit, offsets=last.fit.offsets)), result.final)
-    except InputError:  # the last stage's offsets are all too near for the first one's mesh
-        fit = probe.fit(plan.domain, first, result.final)
-    found = verdict(fit, one_at_a_time=len(plan.stages) > 1 and len(last.band.frequencies) == 1)
-    if found["skips_cycles"]:
-        warn(found["text"])
-    return found
 
 
 def _stage_summary(stage: Stage, result: Inversion) -> dict[str, Any]:

@@ -123,12 +123,15 @@ def parse_csv(text: str) -> NDArray[np.float64]:
     return np.array(rows).reshape(-1, len(COLUMNS))
 
 
-def compare(logs: Logs, stored: NDArray[np.float64], tolerance: float) -> tuple[bool, str]:
-    """Whether the deviations match a stored table within `tolerance` (percentage points), and in what way."""
+def compare(logs: Logs, stored: NDArray[np.float64], tolerance: float, made: bool = False) -> tuple[bool, str]:
+    """Whether the deviations match a stored table within `tolerance` (percentage points), and in what way.
+
+    A start that was `made` from the data is a result too, and may differ by as much.
+    """
     rows, stored = (table[np.lexsort((table[:, 1], table[:, 0]))] for table in (logs.rows(), stored))
     if rows.shape != stored.shape or not np.allclose(rows[:, :2], stored[:, :2], rtol=1e-10, atol=0):
         return False, f"the stored table's {len(stored)} points are not this run's {len(rows)}"
-    if not np.allclose(rows[:, 2:4], stored[:, 2:4], rtol=1e-4):
+    if not np.allclose(rows[:, 2:4], stored[:, 2:4], rtol=np.array([1e-4, max(1e-4, made * tolerance / 100)])):
         return False, "the stored table has another true or initial model"
     # The table gives each result twice, as a velocity and as a percentage; both must hold.
     gap = np.maximum(np.abs(rows[:, 5] - stored[:, 5]), 100 * np.abs(rows[:, 4] - stored[:, 4]) / rows[:, 2])

@@ -17,7 +17,6 @@ from fwi_cli.route.probe import Fit, Probe
 from fwi_cli.route.route import Route, Table, planned
 from fwi_cli.route.stripping import WIDENING, Sweeps
 
-SKIPPING_SHARE = 0.05  # of the traces: a start with no more out of phase is a good one
 UNEXPLAINED = 0.01  # of the first stage's data: if it leaves no more, it has found its way
 STUCK_SHARE = 0.25  # of the traces that a stage has just fitted: if more are out of phase, offsets widen no further
 
@@ -53,12 +52,8 @@ class Navigator:
         elif left <= UNEXPLAINED:
             return route.deciding(f"{account}, so the run goes straight on", phase="settled")
         start = self._fit(plan, plan.stages[0], plan.domain.simulation.start)
-        if start.missed_share() <= SKIPPING_SHARE or sweeps.shortest >= sweeps.longest:
-            reason = (
-                "the start was in phase"
-                if start.missed_share() <= SKIPPING_SHARE
-                else "there are no short offsets to begin with"
-            )
+        if start.in_phase or sweeps.shortest >= sweeps.longest:
+            reason = "the start was in phase" if start.in_phase else "there are no short offsets to begin with"
             return route.deciding(f"{account}, but {reason}, so the run goes straight on", phase="settled")
         depth = sweeps.deeper(sweeps.top, self.experiment.initial)
         longest = float(np.clip(start.safe_offset(), sweeps.shortest, max(sweeps.reach(depth) / 2, sweeps.shortest)))

@@ -22,6 +22,7 @@ NOISE_MARGIN = 1.25  # as the noise is only estimated, and helps traces to be he
 SILENT = 1e-8  # of the median trace's energy: weaker ones hold no arrival
 OFFSET_BINS = 24
 SAFE_SHARE = 0.15  # of the traces at one offset, that may be out of phase
+SKIPPING_SHARE = 0.05  # of all the traces: a model with no more out of phase skips no cycle
 IN_PHASE = 0.5  # the least correlation of a trace that counts as fitted: a sixth of a period
 
 
@@ -37,10 +38,12 @@ class Fit:
     def missed(self) -> NDArray[np.bool_]:
         return self.correlations < IN_PHASE
 
-    def unexplained_share(self, longest: float = np.inf) -> float:
-        """The mean over the traces with offsets up to `longest` (m)."""
-        own = self.unexplained[self.geometry.offsets <= longest]
-        return max(float(own.mean()), 0.0) if len(own) else 0.0
+    @property
+    def in_phase(self) -> bool:
+        return self.missed_share() <= SKIPPING_SHARE
+
+    def unexplained_share(self) -> float:
+        return max(float(self.unexplained.mean()), 0.0) if self.geometry.traces else 0.0
 
     def missed_share(self, longest: float = np.inf) -> float:
         """Of the traces with offsets up to `longest` (m)."""

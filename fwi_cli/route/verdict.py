@@ -1,16 +1,19 @@
 """Whether a start or a result skips cycles, and where, from the data alone."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.errors import warn
-from fwi_cli.route.probe import Fit
+from fwi_cli.earth.grid import Model
+from fwi_cli.errors import InputError, warn
+from fwi_cli.planning.plan import Plan
+from fwi_cli.route.probe import Fit, Probe
 
 WORRYING_SHARE = 0.2  # of the traces, that a start has over half a period off
 UNEXPLAINED = 0.02  # of the traces' energy: what a sound result leaves at most, noise aside
-FORGETTING = 5.0  # times as much where a stage fits one frequency alone, and so undoes some of the earlier fit
+LENIENCE = 5.0  # times as much, where there is a likelier cause
 LOCALLY = 3.0  # times as much, in any one stretch of the line
 STRETCHES = 12
 FEWEST_TRACES = 20  # by which a stretch is judged
@@ -26,11 +29,25 @@ def warn_of_skipping_start(fit: Fit) -> None:
         )
 
 
-def verdict(fit: Fit, one_at_a_time: bool = False) -> dict[str, Any]:
+def judged(probe: Probe, plan: Plan, final: Model) -> dict[str, Any]:
+    """The `verdict` on the first stage's data, at the last one's offsets."""
+    first, last = plan.stages[0], plan.stages[-1]
+    try:
+        fit = probe.fit(plan.domain, stage := replace(first, fit=replace(first.fit, offsets=last.fit.offsets)), final)
+    except InputError:  # they are all too near for the first stage's mesh
+        fit = probe.fit(plan.domain, stage := first, final)
+    if not (found := verdict(fit))["skips_cycles"]:
+        return found
+    forgets = (
+        len(plan.stages) > 1 and len(last.band.frequencies) == 1
+    )  # a lone frequency undoes some of the earlier fit
+    return verdict(fit, forgets or probe.fit(plan.domain, stage, plan.domain.simulation.start).in_phase)
+
+
+def verdict(fit: Fit, lenient: bool = False) -> dict[str, Any]:
     """Its part of the summary.
 
     A model that skips cycles is soon bent to fit every trace's phase. What gives it away is the energy that is left.
-    Frequencies that were fitted `one_at_a_time` are allowed more.
     """
     geometry, share = fit.geometry, fit.unexplained_share()
     if not geometry.traces:
@@ -40,7 +57,7 @@ def verdict(fit: Fit, one_at_a_time: bool = False) -> dict[str, Any]:
     counts, edges = np.histogram(midpoints, STRETCHES)
     shares = np.histogram(midpoints, edges, weights=fit.unexplained)[0] / np.maximum(counts, FEWEST_TRACES)
     account = f"{share:.1%} of the first stage's data is neither modelled nor noise"
-    allowed = UNEXPLAINED * (FORGETTING if one_at_a_time else 1)
+    allowed = UNEXPLAINED * (LENIENCE if lenient else 1)
     if share <= allowed and shares.max() <= LOCALLY * allowed:
         return {"skips_cycles": False, "unexplained": share, "x": [], "text": f"No sign of skipped cycles: {account}"}
     stretches = _runs(shares >= 0.6 * shares.max(), edges)
