@@ -24,8 +24,9 @@ def init(
 
     if name is None:
         for each, title in init.titles().items():
-            print(f"{each:20}{title}")
+            print(f"{each:21} {title}")
         return
     paths = init.copy(name, folder)
     if not quiet:
-        print(f"Wrote {', '.join(map(str, paths))}\nNext: fwi invert {paths[0]}")
+        making = [f"fwi forward {path} --out {path.with_suffix('')}" for path in paths[1:] if path.suffix == ".toml"]
+        print(f"Wrote {', '.join(map(str, paths))}\nNext: {', and then '.join([*making, f'fwi invert {paths[0]}'])}")
