@@ -116,7 +116,7 @@ def report_inversion(
     output.save("misfit", model_figures.misfit(result.history, labels))
 
     last = result.history[-1]
-    summary = {
+    summary: dict[str, Any] = {
         "title": experiment.title,
         "fwi_version": __version__,
         "iterations": last.iteration,
