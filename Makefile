@@ -1,7 +1,7 @@
 # Every target makes its own environment in .venv. Pass options to fwi with ARGS="--workers 1".
 PYTHON ?= python3
 BIN := .venv/bin
-EXPERIMENTS := $(filter-out %_data,$(basename $(notdir $(wildcard configs/*.toml)))) marmousi_from_data
+EXPERIMENTS := $(filter-out marmousi2_blind_data,$(basename $(notdir $(wildcard configs/*.toml))))
 TABLES := $(basename $(notdir $(wildcard tests/regression/*.csv)))
 SOURCES := $(shell find fwi_cli -name '*.py')
 

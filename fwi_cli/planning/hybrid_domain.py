@@ -18,12 +18,11 @@ from fwi_cli.planning.bands import time_band
 from fwi_cli.planning.domain import Simulation
 from fwi_cli.planning.time_domain import TimeDomain
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.survey.records import Records, Spectra, Traces, end_taper
+from fwi_cli.survey.records import Records, Spectra, Traces, end_taper, ends_loudly
 from fwi_cli.survey.stored import mapped
 from fwi_cli.survey.wavelets import Wavelet
 
 CUTOFF = 1.2  # of a windowed stage's low-pass filter, over its highest frequency
-LOUD_END = 1e-3  # of the records' energy, in their last twentieth
 
 
 def in_time(band: Band, wavelet: Wavelet) -> Band:
@@ -85,7 +84,7 @@ class HybridDomain:
 def warn_of_loud_ends(records: Traces, damping: float | None) -> None:
     some = records.values[:: max(records.geometry.traces // 997, 1)]
     energy = np.exp(-2 * (damping or 0) * records.times) * np.einsum("ts,ts->s", some, some, dtype=float)
-    if energy[end_taper(records.times) < 1].sum() > LOUD_END * energy.sum():
+    if ends_loudly(records.times, energy):
         warn(
             "the waves have not died away when the records end, so their spectra cannot be fitted exactly; "
             "lengthen survey.duration, or set inversion.damping or inversion.window"

@@ -17,9 +17,8 @@ from fwi_cli.planning.stages import DEFAULTS, MOST_DECAY
 from fwi_cli.rounding import rounded
 from fwi_cli.route.probe import Probe
 from fwi_cli.route.route import Route, Table, planned
-from fwi_cli.survey.records import Traces, end_taper
+from fwi_cli.survey.records import Traces, ends_loudly
 
-LOUD_END = 1e-3  # of the records' energy, in their last twentieth
 END_DECAY = 2.0  # powers of e, by which records that end too soon are damped over their length
 BALANCE = 0.7  # of the amplitudes' decay with offset, that is made up for in damped records
 NOISE_WEIGHT = 1.5  # total variation, over the noise's misfit and the cells in a wavelength
@@ -78,7 +77,7 @@ def _for_short_records(experiment: Experiment, plan: Plan, probe: Probe, route: 
     power = np.square(records.values, dtype=float)
     gains = 1 / np.maximum(power.sum(axis=1), 1e-300) * power.any(axis=1)  # so that far traces count
     energy = gains @ power - (gains.sum() * np.mean(np.square(probe.noise.values, dtype=float)) if probe.noise else 0)
-    if energy[end_taper(records.times) < 1].sum() < LOUD_END * energy.sum():
+    if not ends_loudly(records.times, energy):
         return route
     end, offsets = float(records.times[-1]), used_offsets(experiment)
     speed = float(

@@ -1,4 +1,4 @@
-"""Layer stripping: the way from a start that skips cycles. docs/methods.md explains it.
+"""Layer stripping: the way from a start that skips cycles. docs/automatic.md explains it.
 
 A sweep widens the offsets of the lowest frequencies, which makes the model right down to some depth. Below that it
 is then smoothed, and the next sweep goes deeper.

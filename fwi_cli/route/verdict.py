@@ -38,9 +38,8 @@ def judged(probe: Probe, plan: Plan, final: Model) -> dict[str, Any]:
         fit = probe.fit(plan.domain, stage := first, final)
     if not (found := verdict(fit))["skips_cycles"]:
         return found
-    forgets = (
-        len(plan.stages) > 1 and len(last.band.frequencies) == 1
-    )  # a lone frequency undoes some of the earlier fit
+    # A lone frequency undoes some of the earlier fit.
+    forgets = len(plan.stages) > 1 and len(last.band.frequencies) == 1
     return verdict(fit, forgets or probe.fit(plan.domain, stage, plan.domain.simulation.start).in_phase)
 
 

@@ -13,6 +13,7 @@ from fwi_cli.survey.stored import mapped
 from fwi_cli.survey.wavelets import LOWPASS_RINGING, butterworth
 
 TAPER_SHARE = 0.05  # of a record's length
+LOUD_END = 1e-3  # of the records' energy, under that taper
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,11 @@ def end_taper(times: NDArray[np.float64]) -> NDArray[np.float64]:
     """[time]: 1, falling smoothly to 0 at the record's end, so that cutting it off adds no frequencies."""
     left = (times[-1] - times) / (TAPER_SHARE * (times[-1] - times[0]))
     return np.sin(np.pi / 2 * np.minimum(left, 1)) ** 2
+
+
+def ends_loudly(times: NDArray[np.float64], energy: NDArray[np.float64]) -> bool:
+    """Whether waves still arrive when records with this `energy` [time] end."""
+    return bool(energy[end_taper(times) < 1].sum() > LOUD_END * energy.sum())
 
 
 def window_weights(times: NDArray[np.float64], window: Any, ramp: float) -> NDArray[np.float64]:
