@@ -14,7 +14,7 @@ def invert(
 ) -> None:
     """Invert the data for a model. Run it again to resume."""
     from fwi_cli.commands import check, invert
-    from fwi_cli.earth.grid import UNITS
+    from fwi_cli.earth.grid import THOMSEN, UNITS
 
     say = run.output.say
     invert.require_invertible(run.experiment, run.plan)
@@ -23,7 +23,12 @@ def invert(
         _, summary = invert.invert(*run, restart)
     say(f"Done: {summary['iterations']} iterations in {summary['seconds']:.0f} s")
     for name, errors in summary["rms_error"].items():
-        say(f"RMS error of {name}: {errors['initial']:.1f} → {errors['final']:.1f} {UNITS[name]}".removesuffix(" 1"))
+        form = ".4f" if name in THOMSEN else ".1f"
+        say(
+            f"RMS error of {name}: {errors['initial']:{form}} → {errors['final']:{form}} {UNITS[name]}".removesuffix(
+                " 1"
+            )
+        )
     if logs := summary.get("log_deviation_percent"):
         say(f"Log deviation: mean absolute {logs['mean_absolute']:.2f}%, worst {logs['worst']:.2f}%")
     if errors := summary.get("statics_error"):

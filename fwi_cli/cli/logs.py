@@ -42,9 +42,9 @@ def logs(
         run.output.say(f"Wrote figures/logs.png in {run.output.folder}; without a true model there are no deviations")
         return
     tables = report.report_deviation(run.experiment.config.report, run.output, result)
-    if (parameter or "vp") not in tables:
+    if (parameter := parameter or report.logged(result)[0]) not in tables:
         raise InputError(f"--parameter {parameter}: there are tables of {', '.join(tables)}")
-    found, table = tables[parameter or "vp"]
+    found, table = tables[parameter]
     run.output.say(table)
     run.output.say(f"Wrote the deviation tables and the figures of logs in {run.output.folder}")
     if table_given is not None:

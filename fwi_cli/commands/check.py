@@ -14,11 +14,13 @@ from fwi_cli.earth.grid import slowest
 from fwi_cli.errors import RunError
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.inversion import gradient_test
+from fwi_cli.physics.attenuation import attenuated_band, fewest_solids
 from fwi_cli.planning import cost, synthetic
 from fwi_cli.planning.fingerprints import stamp
 from fwi_cli.planning.objectives import stage_objective
 from fwi_cli.planning.plan import Plan, make_plan
 from fwi_cli.planning.resolution import points_per_wavelength
+from fwi_cli.planning.time_domain import TimeDomain, reference_frequency
 from fwi_cli.report import tables
 from fwi_cli.rounding import rounded
 
@@ -47,6 +49,15 @@ def describe(experiment: Experiment, plan: Plan) -> str:
             f"Records: {sampling.start + sampling.duration:.10g} s, every {sampling.interval:g} s; band {low:.2g} to "
             f"{high:.3g} Hz",
         )
+    if isinstance(plan.modelling, TimeDomain) and {"q", "qs"} & set(experiment.initial):
+        reference, (low, high) = reference_frequency(physics, experiment.wavelet), attenuated_band(experiment.wavelet)
+        lines.append(
+            f"Attenuation: {len(fewest_solids(low, high, reference).times)} standard linear solids hold Q from "
+            f"{low:.2g} "
+            f"to {high:.3g} Hz; the velocities are those at {reference:g} Hz"
+        )
+    if physics.equation == "elastic":
+        lines.append(f"Sources: {experiment.source_type}")
     lines += [*experiment.notes, *experiment.made.notes]
     if left_out := np.count_nonzero(~experiment.processing.used):
         lines.append(f"Processing leaves out {left_out:,} traces")

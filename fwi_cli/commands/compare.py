@@ -7,7 +7,7 @@ import numpy as np
 import tomli
 
 from fwi_cli.commands.report import rms_errors, statics_of
-from fwi_cli.earth.grid import UNITS
+from fwi_cli.earth.grid import UNITS, leading_velocity
 from fwi_cli.errors import InputError, warn
 from fwi_cli.io.results import Inversion, read_inversion
 from fwi_cli.report import statics, tables
@@ -41,7 +41,7 @@ def compare(folders: Sequence[Path]) -> str:
     if len(folders) < 2:
         raise InputError("compare: give the folders of at least two runs")
     results = [read_inversion(folder if folder.is_file() else folder / "inversion.h5") for folder in folders]
-    trues = [result.true["vp"] for result in results if result.true]
+    trues = [result.true[leading_velocity(result.true)] for result in results if result.true]
     if not all(np.array_equal(true, trues[0], equal_nan=True) for true in trues):
         warn("these runs have different true models, so their errors are not alike")
     columns = [_figures(result) for result in results]

@@ -14,6 +14,7 @@ from fwi_cli.io.seismic import codes, gathering, time_axis
 from fwi_cli.io.seismic.file import HEADERS, STATIONS, SeismicFile
 from fwi_cli.io.seismic.opening import recognise
 from fwi_cli.io.seismic.writing import write_seismic
+from fwi_cli.survey.components import numbers_of
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Traces
 from fwi_cli.survey.stored import Stored
@@ -116,10 +117,8 @@ def _write_traces(file: SeismicFile, target: Path) -> None:
         for name in STATIONS
     )
     examples, shots = gathering.shot_numbers(headers, sources)
-    along = np.array(
-        [f"z{axes}".find(codes.COMPONENTS.get(code, "p")) for code in headers["code"].astype(int).tolist()]
-    )
-    geometry = Geometry(sources[examples], receivers, shots, along if (along >= 0).all() else None)
+    names = [codes.COMPONENTS.get(code, "") for code in headers["code"].astype(int).tolist()]
+    geometry = Geometry(sources[examples], receivers, shots, numbers_of(names, f"z{axes}") if all(names) else None)
     times = (headers["delay"][0] if file.interval else 0) + (file.interval or 1.0) * np.arange(file.samples)
     recorded = {name: headers[name] for name in HEADERS if name not in _IN_THE_LAYOUT and not name.endswith("_y")}
     write_records(

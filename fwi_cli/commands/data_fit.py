@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.commands.output import Output
-from fwi_cli.earth.grid import slowest
+from fwi_cli.earth.grid import magnitude, slowest
 from fwi_cli.errors import InputError
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.experiment.processing import Processing
@@ -89,7 +89,10 @@ def report_fit(
             ),
         )
     name, lit = next(iter(objective.evaluate(result.final, illuminate=True).illumination.items()))
-    output.save("illumination", field_figures.illumination(result.grid, np.sqrt(lit.clip(0)) * result.final[name]))
+    output.save(
+        "illumination",
+        field_figures.illumination(result.grid, np.sqrt(lit.clip(0)) * magnitude(name, result.final[name])),
+    )
     groups = {"inverted": ~held & np.isfinite(misfits[:, 0]), "held_out": held & np.isfinite(misfits[:, 0])}
     means = {name: misfits[shots].mean(axis=0).tolist() for name, shots in groups.items() if shots.any()}
     return {"shot_misfit": {name: dict(zip(ROLES, pair, strict=True)) for name, pair in means.items()}}

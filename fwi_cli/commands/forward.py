@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.commands.output import Output
+from fwi_cli.earth.grid import leading_velocity
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.experiment.positions import datum_of
 from fwi_cli.io.hdf5 import Stamp
@@ -52,16 +53,23 @@ def forward(experiment: Experiment, plan: Plan, output: Output, animation: bool 
         gathers = {f"Shot {index}": one_shot(data, index) for index in shots}
         if data.geometry.components is not None:
             label, records = next(iter(gathers.items()))
-            gathers = {f"{label}, along {axis}": part for axis, part in by_component(records).items()}
+            gathers = {
+                f"{label}, {time_figures.component_title(name)}": part for name, part in by_component(records).items()
+            }
         output.save("gathers", time_figures.gathers(gathers))
         output.save("wavelet", time_figures.wavelet(experiment.wavelet))
     if isinstance(plan.modelling, TimeDomain):
         solver, duration = plan.modelling.driver(plan.mesh, true, shot), plan.modelling.sampling.duration
         times = duration * SNAPSHOT_SHARES
-        output.save("snapshots", time_figures.snapshots(grid, true["vp"], times, solver.wavefields(true, times), shot))
+        output.save(
+            "snapshots",
+            time_figures.snapshots(grid, true[leading_velocity(true)], times, solver.wavefields(true, times), shot),
+        )
         if animation:
             times, path = np.linspace(0, duration, ANIMATION_FRAMES + 1)[1:], output.folder / "figures/wavefield.gif"
-            time_figures.save_animation(path, grid, true["vp"], times, solver.wavefields(true, times), shot)
+            time_figures.save_animation(
+                path, grid, true[leading_velocity(true)], times, solver.wavefields(true, times), shot
+            )
         return data
     shown = shown_frequencies(experiment, plan)
     fields = plan.modelling.helmholtz(

@@ -12,6 +12,7 @@ from fwi_cli.commands.model import build_model
 from fwi_cli.commands.output import Output, Progress, Watcher
 from fwi_cli.commands.report import report_inversion
 from fwi_cli.commands.stored import RESULT, mismatch
+from fwi_cli.earth.grid import UNITS
 from fwi_cli.errors import InputError
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.inversion.loop import State, advance
@@ -34,7 +35,7 @@ _RESULT_FILES = [
     "stages.toml",
     "deviation.csv",
     "deviation.md",
-    *(f"deviation_{name}.{ending}" for name in ("vs", "rho", "q") for ending in ("csv", "md")),
+    *(f"deviation_{name}.{ending}" for name in UNITS for ending in ("csv", "md")),
     "statics.csv",
     "fit_by_shot.csv",
     "model.vtk",

@@ -73,6 +73,8 @@ def check(experiment: Experiment, options: Options) -> None:
 
 def chosen_models(experiment: Experiment, plan: Plan, folder: Path, name: str | None) -> dict[str, Model]:
     """By their labels."""
+    if "vp" not in experiment.initial:
+        raise InputError('physics.equation = "sh": migration images P waves, and SH records hold none')
     name = name or ("final" if (folder / stored.RESULT).exists() else "initial")
     if name == "true" and not experiment.true:
         raise InputError("--model true: there is no [model.true]")

@@ -1,6 +1,7 @@
 """The steps of `fwi model`."""
 
 from fwi_cli.commands.output import Output
+from fwi_cli.earth.grid import leading_velocity
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.io.results import write_models
 from fwi_cli.io.volumes import write_volumes
@@ -24,7 +25,7 @@ def build_model(experiment: Experiment, plan: Plan, output: Output) -> None:
     for name, content in made.report():
         output.save(name, content)
     if grid.surface and plan.mesh.free_surface:
-        output.save("mesh", model_figures.mesh(plan.mesh, (initial | true)["vp"]))
+        output.save("mesh", model_figures.mesh(plan.mesh, name := leading_velocity(initial), (initial | true)[name]))
 
 
 def draw_geometry(experiment: Experiment, output: Output) -> None:

@@ -10,6 +10,7 @@ from fwi_cli.commands import data_fit
 from fwi_cli.commands.output import Output
 from fwi_cli.compute.memory import peak_memory
 from fwi_cli.config.schema import ReportTable
+from fwi_cli.earth.grid import leading_velocity
 from fwi_cli.errors import concerning, warn
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.experiment.logs import log_points
@@ -58,8 +59,8 @@ def statics_of(result: Inversion, datum: float) -> statics.Statics:
 
 
 def logged(result: Inversion) -> list[str]:
-    """The parameters that get logs: vp, and all that are inverted."""
-    return list(dict.fromkeys(["vp", *result.iterates[0]]))
+    """The parameters that get logs: vp, or vs for SH waves, and all that are inverted."""
+    return list(dict.fromkeys([leading_velocity(result.final), *result.iterates[0]]))
 
 
 def _file_name(stem: str, name: str) -> str:

@@ -1,11 +1,12 @@
 """The tables [grid] and [model]."""
 
+import itertools
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fwi_cli.config.base import NonNegative, Number, Positive, Table, forms
-from fwi_cli.config.shapes import Curve, Depths, Parts, Top
+from fwi_cli.config.base import Number, Positive, Table, forms
+from fwi_cli.config.shapes import Curve, Depths, Numbers, Parts, Top
 from fwi_cli.config.starts import FromData, Search, Tomography, VelocityAnalysis
 
 Axes = Literal["zx", "xz", "zyx", "zxy", "yzx", "yxz", "xzy", "xyz"]
@@ -73,7 +74,7 @@ class FromFile(Parts):
 
 class LayerTable(Table):
     top: Top | None = None
-    value: NonNegative
+    value: Number
     gradient: Number = 0.0
 
 
@@ -90,13 +91,13 @@ class Layers(Parts):
 
 class Uniform(Parts):
     kind: Literal["uniform"]
-    value: NonNegative
+    value: Number
 
 
 class Gradient(Parts):
     kind: Literal["gradient"]
-    top: Positive
-    bottom: Positive
+    top: Number
+    bottom: Number
 
 
 class Smoothed(Parts):
@@ -115,19 +116,37 @@ class Gardner(Table):
     kind: Literal["gardner"]
 
 
+class FromVp(Parts):
+    kind: Literal["from_vp"]
+    factor: Positive | None = None
+    vp: Numbers | None = None
+    values: Numbers | None = None
+    water: Number | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        self.require_one("factor", "values")
+        if len(self.vp or ()) != len(self.values or ()):
+            raise ValueError("a table needs a list of vp and a list of as many values")
+        if any(right <= left for left, right in itertools.pairwise(self.vp or ())):
+            raise ValueError("vp must rise")
+        return self
+
+
 if TYPE_CHECKING:
-    Parameter = float | FromFile | Uniform | Layers | Gradient | Smoothed | Gardner | FromData
+    Parameter = float | FromFile | Uniform | Layers | Gradient | Smoothed | Gardner | FromVp | FromData
 else:
     Parameter = forms(
         'a number, { file = "..." }, or a table of kind "uniform", "layers", "gradient", "smoothed", "gardner", '
-        '"tomography", "velocity_analysis" or "search"',
-        number=NonNegative,
+        '"from_vp", "tomography", "velocity_analysis" or "search"',
+        number=Number,
         file=FromFile,
         uniform=Uniform,
         layers=Layers,
         gradient=Gradient,
         smoothed=Smoothed,
         gardner=Gardner,
+        from_vp=FromVp,
         tomography=Tomography,
         velocity_analysis=VelocityAnalysis,
         search=Search,
@@ -139,6 +158,10 @@ class Parameters(Table):
     vs: Parameter | None = None
     rho: Parameter | None = None
     q: Parameter | None = None
+    qs: Parameter | None = None
+    epsilon: Parameter | None = None
+    delta: Parameter | None = None
+    gamma: Parameter | None = None
 
     def given(self) -> dict[str, Parameter]:
         return {name: value for name, value in self if value is not None}
@@ -147,3 +170,8 @@ class Parameters(Table):
 class ModelTable(Table):
     true: Parameters = Parameters()
     initial: Parameters = Parameters()
+
+    @property
+    def names(self) -> list[str]:
+        """Of the parameters that either has."""
+        return list(self.true.given() | self.initial.given())

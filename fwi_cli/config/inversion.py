@@ -15,6 +15,8 @@ def _ascending(pair: list[float]) -> list[float]:
 
 
 Interval = Annotated[list[Positive], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
+Anisotropy = Annotated[float, Field(gt=-0.5, le=5)]
+Anisotropies = Annotated[list[Anisotropy], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
 Range = Annotated[list[NonNegative], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
 
 
@@ -23,6 +25,10 @@ class Bounds(Table):
     vs: Interval | None = None
     rho: Interval | None = None
     q: Interval | None = None
+    qs: Interval | None = None
+    epsilon: Anisotropies | None = None
+    delta: Anisotropies | None = None
+    gamma: Anisotropies | None = None
 
 
 class Lengths(Table):
@@ -53,7 +59,9 @@ class StageSettings(Table):
     misfit: (
         Literal["l2", "huber", "correlation", "phase", "envelope", "transport", "adaptive", "graph_space"] | None
     ) = None
-    parameters: Annotated[list[Literal["vp", "vs", "rho", "q"]], Field(min_length=1)] | None = None
+    parameters: (
+        Annotated[list[Literal["vp", "vs", "rho", "q", "qs", "epsilon", "delta", "gamma"]], Field(min_length=1)] | None
+    ) = None
     iterations: Count | None = None
     bounds: Bounds | None = None
     fixed_above: Number | None = None

@@ -29,7 +29,7 @@ def _is_size(text: str) -> str:
 
 
 class PhysicsTable(Table):
-    equation: Literal["acoustic", "elastic"] = "acoustic"
+    equation: Literal["acoustic", "elastic", "sh"] = "acoustic"
     domain: Literal["frequency", "time", "hybrid"] = "frequency"
     top: Literal["absorbing", "free"] = "absorbing"
     reference_frequency: Positive | None = None

@@ -60,7 +60,7 @@ class Body(Table):
     x: Numbers
     y: Numbers | None = None
     z: Numbers
-    value: NonNegative | None = None
+    value: Number | None = None
     change: Number | None = None
 
     @model_validator(mode="after")

@@ -140,5 +140,6 @@ class SurveyTable(Table):
     frequencies: Frequencies | None = None
     noise: Noise | None = None
     low_cut: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
-    source_type: Literal["force_x", "force_y", "force_z", "explosion"] | None = None
-    components: Annotated[list[Literal["x", "y", "z", "p"]], Field(min_length=1)] | None = None
+    source_type: Literal["force_x", "force_y", "force_z", "explosion", "pressure"] | None = None
+    components: Annotated[list[Literal["x", "y", "z", "p", "strain"]], Field(min_length=1)] | None = None
+    gauge: Positive | None = None

@@ -76,9 +76,12 @@ class ConformalMap:
     def __call__(self, points: Points) -> Points:
         return points + self._evaluate(points, 0)
 
+    def derivative(self, points: Points) -> Points:
+        return 1 + self._evaluate(points, 1)
+
     def stretch(self, points: Points) -> NDArray[np.float64]:
         """|f'|: how much longer a cell's side is in the earth."""
-        return np.abs(1 + self._evaluate(points, 1))
+        return np.abs(self.derivative(points))
 
     @functools.cached_property
     def _landmarks(self) -> tuple[Points, Any]:
@@ -92,7 +95,7 @@ class ConformalMap:
         moving = np.arange(len(places))
         for _ in range(30):
             at = points[moving]
-            step = (places[moving] - self(at)) / (1 + self._evaluate(at, 1))
+            step = (places[moving] - self(at)) / self.derivative(at)
             moved = at + step / np.maximum(np.abs(step) / (0.25 + at.imag / 2), 1)
             points[moving] = moved.real + 1j * np.maximum(moved.imag, 0)
             moving = moving[np.abs(points[moving] - at) > TOLERANCE]

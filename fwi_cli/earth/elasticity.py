@@ -8,11 +8,12 @@ from fwi_cli.earth.grid import Grid, Model
 from fwi_cli.errors import InputError
 
 LARGEST_RATIO = 0.75**0.5  # vs / vp
+STIFFEST_SHEAR = 0.749  # μ / (λ + 2μ) on a mesh: resampling may not take the bulk modulus to zero
 KEPT_RATIO = 0.8  # which an inversion does not pass, unless its start does
 
 
 def require_physical(grid: Grid, model: Model) -> None:
-    if "vs" in model and (bad := model["vs"] >= LARGEST_RATIO * model["vp"]).any():
+    if "vs" in model and "vp" in model and (bad := model["vs"] >= LARGEST_RATIO * model["vp"]).any():
         vp, vs = (model[name].flat[bad.argmax()] for name in ("vp", "vs"))
         raise InputError(
             f"vs gives a negative bulk modulus at {bad.sum()} of {bad.size} nodes\n"
@@ -25,7 +26,7 @@ class RatioLimit:
     """Keeps a model physical: where vs / vp would be too large, vs gives way; or vp does, if vs is not `inverted`."""
 
     def __init__(self, start: Model, inverted: Collection[str]) -> None:
-        self._active = "vs" in start and ("vs" in inverted or "vp" in inverted)
+        self._active = "vs" in start and "vp" in start and ("vs" in inverted or "vp" in inverted)
         self._yielding, self._leading = ("vs", "vp") if "vs" in inverted else ("vp", "vs")
         self._ratio = np.maximum(start["vs"] / start["vp"] * (1 + 1e-12), KEPT_RATIO) if self._active else 1.0
 

@@ -1,5 +1,6 @@
 """The user's grid, and models on it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 Field = NDArray[np.float64]  # [z, x] or [z, y, x]
 Model = dict[str, Field]  # by parameter, in SI units
 
-UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m3", "q": "1"}
+THOMSEN = ("epsilon", "delta", "gamma")
+UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m3"} | dict.fromkeys(("q", "qs", *THOMSEN), "1")
 ON_NODE = 1e-6  # cells: positions closer than this differ by rounding alone
 
 
@@ -19,9 +21,40 @@ def nonzero(field: Field) -> Field:
     return field if field.all() else np.where(field, field, 1.0)
 
 
+def magnitude(name: str, field: Any) -> Any:
+    """The positive quantity whose logarithm is resampled and inverted: half of Thomsen's 1 + 2ε, and else the field."""
+    return field + 0.5 if name in THOMSEN else field
+
+
+def from_magnitude(name: str, field: Any) -> Any:
+    return field - 0.5 if name in THOMSEN else field
+
+
+def leading_velocity(model: Collection[str]) -> str:
+    """That of the first arrivals. A model for SH waves has no vp."""
+    return "vp" if "vp" in model else "vs"
+
+
+def fastest(model: Model) -> float:
+    """The highest velocity (m/s), in any direction."""
+    name = leading_velocity(model)
+    return float(
+        (model[name] * np.sqrt(1 + 2 * np.maximum(model.get("epsilon" if name == "vp" else "gamma", 0), 0))).max()
+    )
+
+
 def slow_velocity(model: Model) -> Field:
-    """That of the shortest waves: vs, or vp where there is no shear."""
-    return np.where(model["vs"] > 0, model["vs"], model["vp"]) if "vs" in model else model["vp"]
+    """That of the shortest waves: vs, or vp where there is no shear; in about their slowest direction."""
+    vp, vs = model[leading_velocity(model)], model.get("vs", 0.0)
+    speed = np.where(vs > 0, vs, vp) if "vs" in model else vp
+    if not any(name in model for name in THOMSEN):
+        return speed
+    epsilon, delta, gamma = (model.get(name, 0.0) for name in THOMSEN)
+    of_s, of_p = (
+        np.minimum(2 * gamma, (epsilon - delta) * (vp / speed) ** 2 / 2),
+        np.minimum(2 * epsilon, (epsilon + delta) / 2),
+    )
+    return speed * np.sqrt(1 + np.clip(np.where(vs > 0, of_s, of_p), -0.9, 0))
 
 
 def slowest(*models: Model) -> float:

@@ -9,21 +9,24 @@ from fwi_cli.errors import InputError, warn
 from fwi_cli.io.seismic import codes
 from fwi_cli.io.seismic.file import Headers
 
-NAMES = {"p": "pressure", "z": "z", "y": "y", "x": "x", "": "no stated kind"}
+NAMES = {"p": "pressure", "z": "z", "y": "y", "x": "x", "strain": "strain", "": "no stated kind"}
 
 
 def _listed(letters: NDArray[np.str_]) -> str:
     return ", ".join(f"{count:,} of {NAMES[letter]}" for letter, count in sorted(Counter(letters.tolist()).items()))
 
 
-def _usual(letters: NDArray[np.str_], motion: NDArray[np.bool_], elastic: bool, axes: str) -> list[str]:
+def _usual(letters: NDArray[np.str_], motion: NDArray[np.bool_], equation: str, axes: str) -> list[str]:
     """Without survey.components: hydrophones for acoustic waves, and geophones for elastic ones."""
     held, unsaid = set(letters.tolist()), letters == ""
-    if not elastic and ("p" in held or (held == {""} and not motion.any())):
+    if equation == "acoustic" and ("p" in held or (held == {""} and not motion.any())):
         return ["p"]
     if unsaid.any():
-        raise InputError('their headers do not say what they record\n  Add survey.components, such as ["z"].')
-    if not elastic and held != {"z"}:
+        example = "y" if equation == "sh" else "z"
+        raise InputError(f'their headers do not say what they record\n  Add survey.components, such as ["{example}"].')
+    if equation == "sh" or held in ({"p"}, {"strain"}):
+        return ["y"] if equation == "sh" else list(held)
+    if equation == "acoustic" and held != {"z"}:
         raise InputError(
             'they hold horizontal components\n  Set survey.components = ["z"], or physics.equation = "elastic".'
         )
@@ -32,16 +35,16 @@ def _usual(letters: NDArray[np.str_], motion: NDArray[np.bool_], elastic: bool, 
     return [axis for axis in axes if axis in held]
 
 
-def select(headers: Headers, named: list[str] | None, elastic: bool, axes: str, notes: list[str]) -> NDArray[np.str_]:
-    """[trace]: "p", its axis, or "" if it is left out. One `named` component also says what the headers do not."""
-    letters = np.full(len(headers["code"]), "")
+def select(headers: Headers, named: list[str] | None, equation: str, axes: str, notes: list[str]) -> NDArray[np.str_]:
+    """[trace]: its component, or "" if it is left out. One `named` component also says what the headers do not."""
+    letters = np.full(len(headers["code"]), "", "U6")
     for code, letter in codes.COMPONENTS.items():
         letters[headers["code"] == code] = letter
     motion = headers["motion"] > 0
-    wanted = named or _usual(letters, motion, elastic, axes)
+    wanted = named or _usual(letters, motion, equation, axes)
     if len(wanted) == 1:  # in a file that marks some traces as this component, the others are something else
         marked = np.isin(headers["file"], headers["file"][letters == wanted[0]])
-        assumed = (letters == "") & ~marked & ~(motion & (wanted == ["p"]))
+        assumed = (letters == "") & ~marked & ~(motion & (wanted[0] in ("p", "strain")))
         letters[assumed] = wanted[0]
         notes += [f"{assumed.sum():,} traces of no stated kind are taken as {NAMES[wanted[0]]}"] * bool(assumed.any())
     elif (letters == "").all():

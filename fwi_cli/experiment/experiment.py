@@ -13,15 +13,18 @@ from numpy.typing import NDArray
 from fwi_cli.config.earth import Gardner
 from fwi_cli.config.schema import Config
 from fwi_cli.earth.density import gardner, water_in
-from fwi_cli.earth.grid import Field, Grid, Model, slow_velocity, slowest
+from fwi_cli.earth.grid import Field, Grid, Model, fastest, leading_velocity, slow_velocity, slowest
+from fwi_cli.earth.resample import multilinear
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.experiment import equations, recording, stations
 from fwi_cli.experiment.budget import Budget
 from fwi_cli.experiment.inputs import Inputs
 from fwi_cli.experiment.logs import check_report
+from fwi_cli.experiment.models import with_followers
 from fwi_cli.experiment.processing import Processing, build_processing, check_filters, corrected, onset_of
 from fwi_cli.experiment.wells import Well, read_well
 from fwi_cli.io.sources import Files
+from fwi_cli.physics.equations import has_velocities
 from fwi_cli.rounding import rounded
 from fwi_cli.survey import signal
 from fwi_cli.survey.geometry import Geometry
@@ -81,12 +84,14 @@ class Experiment:
         """Brought up to date, if it follows vp."""
         return model if self.water is None else model | {"rho": gardner(model["vp"], self.water)}
 
-    def noise_of(self, records: Records | None) -> signal.Spectrum | None:
+    def noise_of(self, records: Records | None) -> signal.Noise | None:
         if not isinstance(records, Traces):
             return None
         bounds = self.config.inversion.bounds
-        fastest = bounds.vp[1] if bounds and bounds.vp else FASTEST * float(self.initial["vp"].max())
-        return signal.noise_spectrum(records, fastest, onset_of(self.wavelet))
+        given = getattr(bounds, leading_velocity(self.initial), None)
+        return signal.noise_spectrum(
+            records, given[1] if given else FASTEST * fastest(self.initial), onset_of(self.wavelet)
+        )
 
     @property
     def modelled_in(self) -> Model:
@@ -101,7 +106,7 @@ class Experiment:
     def inverted(self) -> list[str]:
         """The parameters that have a start of their own, and that some stage may change."""
         inversion, starts = self.config.inversion, self.config.model.initial.given()
-        given = [name for name, spec in starts.items() if not isinstance(spec, Gardner)]
+        given = [name for name, spec in starts.items() if not isinstance(spec, Gardner) and name in self.initial]
         shared = inversion.parameters or given
         chosen = [stage.parameters or shared for stage in inversion.stages or ()] or [shared]
         return [name for name in given if any(name in names for names in chosen)]
@@ -147,8 +152,18 @@ class Experiment:
 
     @property
     def source_type(self) -> str | None:
-        """None for acoustic waves."""
-        return self.config.survey.source_type or ("force_z" if self.config.physics.equation == "elastic" else None)
+        """None for acoustic waves. By default, sources in the water that hydrophones hear are guns."""
+        equation, geometry = self.config.physics.equation, self.geometry
+        if equation != "elastic":
+            return "force_y" if equation == "sh" else None
+        if given := self.config.survey.source_type:
+            return given
+        heard = "p" in geometry.component_names
+        return (
+            "pressure"
+            if heard and not (multilinear(self.grid, geometry.sources) @ self.initial["vs"].ravel()).any()
+            else "force_z"
+        )
 
 
 def build_experiment(
@@ -157,7 +172,9 @@ def build_experiment(
     """`vp` is a start that was `made` from the data; `picked` are the stations of its picks."""
     config, files, grid, true, budget = inputs.config, inputs.files, inputs.grid, inputs.true, inputs.budget
     initial, found = true | ({} if vp is None else {"vp": vp}) | inputs.initial, inputs.observations
-    equations.check_models(grid, true, initial, "vs" in inputs.initial)
+    initial = equations.for_equation(config, with_followers(config, grid, initial))
+    true = equations.for_equation(config, true)
+    equations.check_models(config, grid, true, initial)
     observed = found.records if found else None
     geometry = stations.build_geometry(config, grid, budget, observed, picked)
     if config.physics.top == "free" and config.physics.equation == "acoustic":
@@ -183,7 +200,7 @@ def build_experiment(
     experiment = replace(experiment, initial=experiment.with_density(initial))
     if (
         geometry.components is not None
-        and "vs" not in initial
+        and not has_velocities(initial)
         and ("rho" in experiment.inverted or experiment.water is not None)
     ):
         raise InputError(
@@ -207,7 +224,13 @@ def _measured_band(experiment: Experiment) -> tuple[float, float] | None:
 
 def with_start(experiment: Experiment, vp: Field, made: MadeStart) -> Experiment:
     """In place of a stand-in. Synthetic data stay as they were made."""
-    experiment = replace(experiment, initial=experiment.initial | {"vp": experiment.grid.continued(vp)}, made=made)
+    experiment = replace(
+        experiment,
+        initial=with_followers(
+            experiment.config, experiment.grid, experiment.initial | {"vp": experiment.grid.continued(vp)}
+        ),
+        made=made,
+    )
     return _with_guessed_wavelet(replace(experiment, initial=experiment.with_density(experiment.initial)))
 
 

@@ -30,13 +30,15 @@ def build_ground(
     surface = config.grid.surface
     if config.numerics.topography and not (surface and config.physics.top == "free"):
         raise InputError('numerics.topography: it goes with grid.surface and physics.top = "free"\n  Remove it.')
+    if config.numerics.topography == "staircase" and config.physics.equation != "acoustic":
+        raise InputError(
+            "numerics.topography: a staircase is for acoustic waves, as it scatters surface waves\n  Remove it."
+        )
     if surface is None:
         return grid, grid
     with concerning("grid.surface"):
-        if grid.ndim == 3 or (config.physics.equation == "elastic" and config.physics.top == "free"):
-            raise InputError(
-                "it is for 2D grids, and as a free surface for acoustic waves alone\n  Remove it: the top is then flat."
-            )
+        if grid.ndim == 3:
+            raise InputError("it is for 2D grids\n  Remove it: the top is then flat.")
         if surface.file is not None:
             surface = ground_from(files[surface.file], surface, line, grid.spacing, notes)
         rough = smooth = _checked(grid, _depths(surface, grid, vp))

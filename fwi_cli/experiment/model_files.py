@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fwi_cli.config.earth import FileSpacing, FromFile
-from fwi_cli.earth.grid import Field
+from fwi_cli.earth.grid import THOMSEN, Field
 from fwi_cli.errors import InputError, warn
 from fwi_cli.io import model_axes, units
 from fwi_cli.io.model_files import ModelFile, read_model
@@ -17,7 +17,7 @@ TO_SI: dict[str, dict[str, float]] = {
     "vp": {"m/s": 1.0, "km/s": 1000.0, "ft/s": units.FOOT},
     "vs": {"m/s": 1.0, "km/s": 1000.0, "ft/s": units.FOOT},
     "rho": {"kg/m3": 1.0, "g/cm3": 1000.0},
-    "q": {},
+    **{name: {} for name in ("q", "qs", *THOMSEN)},
 }
 _DENSITIES = {"kgm3": 1.0, "gcm3": 1000.0, "gcc": 1000.0, "tm3": 1000.0}
 

@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fwi_cli.config import earth as tables
 from fwi_cli.config.schema import Config
 from fwi_cli.config.shapes import Parts
 from fwi_cli.config.starts import FromData
 from fwi_cli.earth import smoothing
+from fwi_cli.earth.anisotropy import require_stable
 from fwi_cli.earth.density import gardner, water_in
 from fwi_cli.earth.elasticity import require_physical
-from fwi_cli.earth.grid import UNITS, Field, Grid, Model
+from fwi_cli.earth.grid import THOMSEN, UNITS, Field, Grid, Model
 from fwi_cli.earth.random_media import RandomField
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.experiment import shapes
@@ -25,7 +27,8 @@ from fwi_cli.experiment.positions import SharedLine
 from fwi_cli.io.sources import Files, as_field
 
 # All else is taken for a mistake.
-PLAUSIBLE = {"vp": (20.0, 30_000.0), "vs": (10.0, 20_000.0), "rho": (25.0, 30_000.0), "q": (1.0, 1e9)}
+PLAUSIBLE = {"vp": (20.0, 30_000.0), "vs": (10.0, 20_000.0), "rho": (25.0, 30_000.0), "q": (1.0, 1e9), "qs": (1.0, 1e9)}
+PLAUSIBLE |= dict.fromkeys(THOMSEN, (-0.45, 2.0))
 THOUSANDS = {"vp": "km/s", "vs": "km/s", "rho": "g/cm3"}
 # Less than any run needs, so that no grid is built which nothing could run on.
 BYTES_A_NODE, FACTOR_BYTES_A_NODE, INVERSION_BYTES_A_NODE = 150, 900, 300
@@ -45,8 +48,8 @@ def build_models(
 ) -> tuple[Grid, Model, Model]:
     """The grid, the true model and the initial one; either may be empty. A start from the data is left out."""
     specs = {(role, name): spec for role, parameters in config.model for name, spec in parameters.given().items()}
-    if not any(name == "vp" for _, name in specs):
-        raise InputError("model: there is no velocity\n  Give vp in [model.true] or [model.initial].")
+    if (velocity := "vs" if config.physics.equation == "sh" else "vp") not in config.model.names:
+        raise InputError(f"model: there is no velocity\n  Give {velocity} in [model.true] or [model.initial].")
     shape = tuple(config.grid.shape or ())
 
     origin = config.grid.origin
@@ -64,6 +67,10 @@ def build_models(
             raise InputError(f"model.{role}.{name}: {spec.kind} makes vp of [model.initial], and nothing else")
         if isinstance(spec, tables.Gardner) and name != "rho":
             raise InputError(f"model.{role}.{name}: gardner makes rho, and nothing else")
+        if isinstance(spec, tables.Gardner | tables.FromVp) and (
+            name == "vp" or not {("true", "vp"), (role, "vp")} & set(specs)
+        ):
+            raise InputError(f"model.{role}.{name}: {spec.kind} makes it from vp\n  Give vp values of its own.")
         if isinstance(spec, tables.FromFile):
             with concerning(f"model.{role}.{name}"):
                 place = config.grid.spacing, {axis: at or 0.0 for axis, at in origin}, shape
@@ -88,15 +95,34 @@ def build_models(
             elif isinstance(spec, FromData):
                 shapes.with_parts(grid, np.ones(grid.shape), spec, name, drawn[role])  # others may follow its noise
                 continue
-            elif isinstance(spec, tables.Gardner):
+            elif isinstance(spec, tables.Gardner | tables.FromVp):
                 if role == "initial":
                     continue  # it follows a start that may not be made yet
                 vp = models["true"]["vp"]
-                field = gardner(vp, water_in(grid, vp, None))
+                water = water_in(grid, vp, None)
+                field = gardner(vp, water) if isinstance(spec, tables.Gardner) else _from_vp(spec, vp, water)
             else:
                 field = _build(spec, grid, models["true"].get(name))
             models[role][name] = with_parts(name, field, grid, spec, drawn[role])
     return grid, models["true"], models["initial"]
+
+
+def _from_vp(spec: tables.FromVp, vp: Field, water: NDArray[np.bool_]) -> Field:
+    field = np.interp(vp, spec.vp, spec.values) if spec.vp and spec.values else vp * (spec.factor or 0.0)
+    if spec.water is not None and not water.any():
+        raise InputError("water: vp shows none at the top\n  Remove it; or give a smoothed start keep_above.")
+    return field if spec.water is None else np.where(water, spec.water, field)
+
+
+def with_followers(config: Config, grid: Grid, start: Model) -> Model:
+    """With the parameters that [model.initial] makes from its vp, now that this is known."""
+    start = dict(start)
+    for name, spec in config.model.initial.given().items():
+        if isinstance(spec, tables.FromVp):
+            with concerning(f"model.initial.{name}"):
+                field = _from_vp(spec, start["vp"], water_in(grid, start["vp"], config.inversion.fixed_above))
+                start[name] = with_parts(name, field, grid, spec, {})
+    return start
 
 
 def with_parts(name: str, field: Field, grid: Grid, spec: object, drawn: dict[str, RandomField]) -> Field:
@@ -121,9 +147,10 @@ def callers_model(grid: Grid, base: Model, model: Mapping[str, Any], same_fluids
             raise InputError(f"{name} has shape {field.shape}; the grid's is {grid.shape}")
         with concerning(name):
             complete[name] = with_parts(name, field, grid, None, {})
-        if same_fluids and ((complete[name] == 0) != (base[name] == 0)).any():
+        if same_fluids and name == "vs" and ((complete[name] == 0) != (base[name] == 0)).any():
             raise InputError(f"{name} must be positive everywhere, but zero in the start's fluids")
     require_physical(grid, complete)
+    require_stable(grid, complete)
     return complete
 
 
@@ -164,8 +191,10 @@ def _check_values(name: str, field: Field, grid: Grid, spec: object) -> None:
 
     refuse(~np.isfinite(field), "NaN or infinite", "Fill them in.")
     solid = field != 0 if name == "vs" else True
-    refuse((field <= 0) & solid, "negative" if name == "vs" else "zero or negative", f"{name} must be positive.")
-    remedy = f"Give {name} in {UNITS[name]}." if name in THOUSANDS else "Give Q, not its inverse."
+    remedy = f"Give {name} as a fraction, not in percent."
+    if name not in THOMSEN:
+        refuse((field <= 0) & solid, "negative" if name == "vs" else "zero or negative", f"{name} must be positive.")
+        remedy = f"Give {name} in {UNITS[name]}." if name in THOUSANDS else "Give Q, not its inverse."
     if field.max() < low and name in THOUSANDS and not getattr(spec, "units", None):
         unit = THOUSANDS[name]
         remedy = f'They look like {unit}: add units = "{unit}".' if source else f"They look like {unit}. {remedy}"

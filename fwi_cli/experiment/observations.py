@@ -18,6 +18,7 @@ from fwi_cli.io.records import read_records
 from fwi_cli.io.seismic import gathering, time_axis
 from fwi_cli.io.seismic.file import STATIONS, Headers
 from fwi_cli.io.sources import Source
+from fwi_cli.survey.components import numbers_of
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Spectra, Traces
 from fwi_cli.survey.stored import mapped
@@ -53,8 +54,7 @@ def read_spectra(data: DataTable, sources: list[Source], named: list[str] | None
     if len({(part.geometry.axes, part.geometry.components is None) for part in parts}) > 1:
         raise InputError("they differ in their axes, or only some have components")
     geometry = Geometry.joined([part.geometry for part in parts])
-    held = {"p"} if geometry.components is None else {geometry.axes[axis] for axis in geometry.components.tolist()}
-    if named and set(named) != held:
+    if named and set(named) != set(geometry.component_names.tolist()):
         raise InputError("they hold other components than survey.components\n  Remove that key.")
     return Observations(Spectra(geometry, parts[0].frequencies, np.concatenate([part.values for part in parts])))
 
@@ -66,7 +66,7 @@ def build_observations(
     assert config.data
     notes, processing, named = list(traces.notes), config.processing, list(map(str, config.survey.components or ()))
     with concerning("data.files"):
-        letters = components.select(traces.headers, named, config.physics.equation == "elastic", grid.axes, notes)
+        letters = components.select(traces.headers, named, config.physics.equation, grid.axes, notes)
     headers = {name: values[letters != ""] for name, values in traces.headers.items()}
     letters = letters[letters != ""]
     if (
@@ -80,9 +80,11 @@ def build_observations(
         headers["gain"] /= np.abs(headers["gain"]).max() or 1.0
     sources, receivers = _positions(traces, headers, config, grid, line, notes)
     examples, shots = gathering.shot_numbers(headers, sources)
-    axes = np.char.find(grid.axes, letters).astype(np.int64)
-    order = np.lexsort([shots] if traces.files[0].kind == gathering.OURS else [-axes, *receivers.T[[0, -1, 1]], shots])
-    geometry = Geometry(sources[examples], receivers[order], shots[order], None if "p" in letters else axes[order])
+    numbers = numbers_of(letters, grid.axes)
+    by_place = [np.zeros(len(shots)) if numbers is None else -numbers, *receivers.T[[0, -1, 1]]]
+    in_order = traces.files[0].kind == gathering.OURS or "strain" in letters  # a fibre runs as its channels do
+    order = np.lexsort([shots] if in_order else [*by_place, shots])
+    geometry = Geometry(sources[examples], receivers[order], shots[order], None if numbers is None else numbers[order])
     headers = {name: values[order] for name, values in headers.items()}
     with concerning("data.files"):
         times, stored = time_axis.aligned(traces.files, headers)

@@ -31,6 +31,9 @@ def reflections_of(
     """For a migration of so many `columns`."""
     assert isinstance(records, Traces)
     used, grid = used_traces(experiment, longest), experiment.grid
+    names = records.geometry.component_names
+    if not (used := used & (names == ("p" if "p" in names else "z"))).any():
+        raise InputError('survey.components: it needs hydrophones, "p", or vertical geophones, "z"')
     needed = 16.0 * used.sum() * len(records.times)
     needed += kirchhoff.table_bytes(records.geometry, columns * grid.shape[0])
     experiment.budget.require(needed, "Kirchhoff migration", "Use fewer traces, or a coarser grid.")

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from fwi_cli.config import shapes as tables
 from fwi_cli.config.earth import Layers
 from fwi_cli.earth import builders, smoothing
-from fwi_cli.earth.grid import Field, Grid
+from fwi_cli.earth.grid import Field, Grid, magnitude
 from fwi_cli.earth.random_media import RandomField, random_field
 from fwi_cli.errors import InputError, concerning
 
@@ -73,7 +73,7 @@ def with_parts(grid: Grid, field: Field, parts: tables.Parts, name: str, drawn: 
         with concerning("random"):
             drawn[name] = _draw(grid, random, drawn)
         fade = np.sin(np.pi / 2 * np.interp(grid.depths, random.fade, [0, 1, 1, 0])) ** 2 if random.fade else 1.0
-        field = field + (field != 0) * fade * (random.mean + random.deviation * drawn[name].values)
+        field = field + (magnitude(name, field) != 0) * fade * (random.mean + random.deviation * drawn[name].values)
     if parts.smooth:
         require_sensible_length(grid, "smooth", parts.smooth)
         field = smoothing.least_squares(grid, field, parts.smooth)

@@ -10,6 +10,9 @@ from fwi_cli.config.survey import Coordinate, Range, Receivers, Sources, SurveyT
 from fwi_cli.earth.grid import ON_NODE, Grid
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.experiment.budget import Budget
+from fwi_cli.experiment.equations import check_components
+from fwi_cli.survey.components import numbers_of
+from fwi_cli.survey.fibres import gauge_ends
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records
 
@@ -113,10 +116,34 @@ def build_geometry(
 
     With neither, the `picked` stations are the survey.
     """
-    survey, elastic = config.survey, config.physics.equation == "elastic"
-    components = [
-        grid.axes.index(axis) for axis in survey.components or (grid.axes[::-1] if elastic else "") if axis != "p"
-    ]
+    geometry = _geometry(config, grid, budget, observed, picked)
+    gauge, fibre = config.survey.gauge, "strain" in geometry.component_names
+    if bool(gauge) != fibre:
+        raise InputError(
+            "survey.gauge: a fibre needs it\n  Give the length, in metres, over which a channel measures."
+            if fibre
+            else 'survey.gauge: it is for a fibre\n  Remove it, or set survey.components = ["strain"].'
+        )
+    if gauge:
+        with concerning(f"survey.gauge = {gauge:g}"):
+            require_inside(grid, gauge_ends_in(grid, geometry, gauge).reshape(-1, grid.ndim), "the gauges' ends")
+    return geometry
+
+
+def gauge_ends_in(grid: Grid, geometry: Geometry, gauge: float) -> NDArray[np.float64]:
+    """[trace, 2, axis]. A fibre that would bridge a hollow between two receivers follows the ground."""
+    ends = gauge_ends(geometry, gauge)
+    ends[..., 0] = np.maximum(ends[..., 0], grid.ground_at(ends[..., -1]))
+    return ends
+
+
+def _geometry(
+    config: Config, grid: Grid, budget: Budget, observed: Records | None, picked: Geometry | None
+) -> Geometry:
+    survey, equation = config.survey, config.physics.equation
+    usual = {"acoustic": "p", "elastic": grid.axes[::-1], "sh": "y"}[equation]
+    numbers = numbers_of(survey.components or list(usual), grid.axes)
+    components = [] if numbers is None else numbers.tolist()
     if observed is None:
         if picked and not (survey.sources or survey.receivers):
             return _with_components(picked.sources, picked.receivers, picked.shot_of_trace, components)
@@ -125,8 +152,7 @@ def build_geometry(
     with concerning("data.files"):
         if len(geometry.axes) != grid.ndim:
             raise InputError(f"they are {len(geometry.axes)}D, and the experiment is {grid.ndim}D")
-        if not elastic and np.any(geometry.components):
-            raise InputError('they hold horizontal components\n  Set physics.equation = "elastic".')
+        check_components(set(geometry.component_names.tolist()), equation, grid)
         require_inside(grid, geometry.sources, "sources")
         require_inside(grid, geometry.receivers, "receivers")
     if survey.sources or survey.receivers:
@@ -192,8 +218,7 @@ def _place(spread: Receivers, source: NDArray[np.float64], grid: Grid) -> Positi
 
 def warn_of_silent_stations(geometry: Geometry, grid: Grid) -> None:
     """Of acoustic waves under a free surface."""
-    for name, positions in (("sources", geometry.sources), ("receivers", geometry.receivers)):
-        if (name == "sources" or geometry.components is None) and (
-            positions[:, 0] <= grid.ground_at(positions[:, -1]) + ON_NODE * grid.spacing
-        ).any():
+    hydrophones = geometry.receivers[geometry.component_names == "p"]
+    for name, positions in (("sources", geometry.sources), ("receivers", hydrophones)):
+        if (positions[:, 0] <= grid.ground_at(positions[:, -1]) + ON_NODE * grid.spacing).any():
             warn(f"survey.{name}: some lie on the free surface, where pressure is zero, so their traces are zero")

@@ -64,7 +64,7 @@ def prepare(
     length = fft.next_fast_len(3 * count, True)
     frequencies = fft.rfftfreq(length, records.interval)
     source = wavelet.spectrum(frequencies)
-    size, geophones = np.abs(source), geometry.components is not None
+    size, geophones = np.abs(source), "z" in geometry.component_names
     gain = frequencies * np.abs(filters.response(frequencies))
     # The Born data of a 2D scatterer are the wavelet's derivative. A rising wave's pressure moves a geophone up.
     response = gain * np.conj((-1j if geophones else 1j) * source) / (size**2 + (WATER_LEVEL * size.max()) ** 2)

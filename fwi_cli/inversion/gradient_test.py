@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fwi_cli.earth.grid import Model
+from fwi_cli.earth.grid import Model, magnitude
 from fwi_cli.physics.protocol import Evaluation
 
 STEPS = (1e-3, 1e-4, 1e-5)  # relative changes of the model
@@ -29,7 +29,7 @@ class TaylorResult:
 
 def directions(model: Model, name: str) -> dict[str, Model]:
     """Seeded changes of one parameter: at every node, and at the edge nodes alone."""
-    everywhere = model[name] * np.random.default_rng(0).standard_normal(model[name].shape)
+    everywhere = magnitude(name, model[name]) * np.random.default_rng(0).standard_normal(model[name].shape)
     edges = everywhere.copy()
     edges[(slice(1, -1),) * edges.ndim] = 0
     return {"random": {name: everywhere}, "edges": {name: edges}}

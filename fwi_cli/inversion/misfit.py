@@ -12,6 +12,7 @@ from fwi_cli.errors import InputError
 from fwi_cli.inversion import norms, source_estimation
 from fwi_cli.inversion.source_estimation import Matched
 from fwi_cli.physics.protocol import Block, Data
+from fwi_cli.survey.components import sensors
 from fwi_cli.survey.filters import Filters
 from fwi_cli.survey.records import Records, Traces, end_taper, window_weights
 from fwi_cli.survey.stored import chunks
@@ -54,8 +55,13 @@ class DataMisfit(Resident):
         energies = self.energies(1)
         if not isinstance(observed, Traces) and comparison.normalise:
             energies = (np.abs(observed.values) ** 2 / np.maximum(self.energies(0), 1e-300)).sum(axis=1)
-        weights = weights * (energies > DEAD * energies.max())
-        self.by_trace = weights / np.sqrt(np.where(weights > 0, energies, 1)) if comparison.normalise else weights
+        self._sensors, weights = sensors(observed.geometry.components), weights.copy()
+        sizes = energies.copy() if comparison.normalise else np.ones(len(weights))
+        for traces in self._sensors.values():
+            weights[traces] *= energies[traces] > DEAD * energies[traces].max()
+            if len(self._sensors) > 1 and not comparison.normalise and (live := weights[traces] ** 2).any():
+                sizes[traces] = np.average(energies[traces], weights=live)  # so that its unit does not matter
+        self.by_trace = weights / np.sqrt(np.where(weights > 0, sizes, 1))
         energy = self.energies(0)
         if not np.all(energy > 0 if np.iscomplexobj(observed.values) else energy.any()):
             raise InputError(
@@ -86,7 +92,11 @@ class DataMisfit(Resident):
 
     def noise_energies(self, noise: Data) -> NDArray[np.float64]:
         """[trace]: what is to be expected of noise that is in every trace as in these, once it is processed."""
-        return self._weights(WHOLE) ** 2 @ np.mean(np.abs(self._filtered(noise)) ** 2, axis=0)
+        powers, squares = np.abs(self._filtered(noise)) ** 2, self._weights(WHOLE) ** 2
+        energies = np.zeros(len(noise))
+        for traces in self._sensors.values():
+            energies[traces] = squares[traces] @ powers[traces].mean(axis=0)
+        return energies
 
     def _weights(self, block: Block) -> NDArray[np.float64]:
         weights, mutes = self.by_trace[block[0], None] * self._by_sample[block[1]], self.comparison.mutes
@@ -103,22 +113,35 @@ class DataMisfit(Resident):
         return weights * self._filtered(self.observed.values[block])
 
     def _group_sum(self, block: Block) -> norms.GroupSum:
-        """Over each trace of records; over each shot, at each frequency, of spectra."""
+        """Over each trace of records; over each shot's sensors of one kind, at each frequency, of spectra."""
         if isinstance(self.observed, Traces):
             return lambda values: values.sum(axis=1, keepdims=True)
         _, starts, shot = np.unique(
             self.observed.geometry.shot_of_trace[block[0]], return_index=True, return_inverse=True
         )
-        return lambda values: np.add.reduceat(values, starts)[shot]
+        kinds = self._kinds(block)
+        if len(kinds) == 1:
+            return lambda values: np.add.reduceat(values, starts)[shot]
+        masks = [each[:, None] for each in kinds]
+        return lambda values: np.sum([mask * np.add.reduceat(mask * values, starts)[shot] for mask in masks], axis=0)
+
+    def _kinds(self, block: Block) -> list[Any]:
+        """The block's rows of each kind of sensor."""
+        components = self.observed.geometry.components
+        return list(sensors(None if components is None else components[block[0]]).values())
 
     def _matched(self, block: Block, modelled: Data, weights: Data, seen: Data) -> Matched:
-        """The processed modelled data."""
+        """The processed modelled data. Each kind of sensor has its own wavelet, as it has its own response."""
         data, reach = self._filtered(modelled), self.comparison.source_reach
         if reach is None:
             return Matched(weights * data, lambda by_data: weights * by_data, np.ones(1))
         if not isinstance(self.observed, Traces):
             return source_estimation.match_spectra(data, weights, seen, self._group_sum(block))
-        taps = round(reach / self.observed.interval)
+        taps, kinds = round(reach / self.observed.interval), self._kinds(block)
+        parts = [self._matched_records(block, data[rows], weights[rows], seen[rows], taps) for rows in kinds]
+        return source_estimation.joined(parts, kinds)
+
+    def _matched_records(self, block: Block, data: Data, weights: Data, seen: Data, taps: int) -> Matched:
         if not self._norm.ignores_amplitude:
             return source_estimation.match_records(data, weights, seen, taps)
         # These norms ignore each trace's amplitude, so the estimate must too.
@@ -132,8 +155,8 @@ class DataMisfit(Resident):
         if isinstance(observed, Traces):
             period = self.comparison.period / observed.interval
             return norms.Context(self._group_sum(block), shares, shares, self._rms, period)
-        by_sample = self._sample_shares[block[1]]
-        return norms.Context(self._group_sum(block), by_sample / observed.geometry.shots, shares * by_sample, self._rms)
+        by_sample, groups = self._sample_shares[block[1]], observed.geometry.shots * len(self._sensors)
+        return norms.Context(self._group_sum(block), by_sample / groups, shares * by_sample, self._rms)
 
     def _parts(self, block: Block) -> Iterator[tuple[Block, slice]]:
         """Records go a shot at a time. Each part comes with its rows in the block's data."""

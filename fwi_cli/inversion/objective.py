@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.compute.workers import Workers
-from fwi_cli.earth.grid import Field, Grid, Model, nonzero
+from fwi_cli.earth.grid import Field, Grid, Model, magnitude, nonzero
 from fwi_cli.inversion.misfit import WHOLE, DataMisfit
 from fwi_cli.inversion.regularisation import Penalty
 from fwi_cli.physics.protocol import Block, Data, Evaluation, SecondOrderSolver, Solver
@@ -44,7 +44,7 @@ class Objective:
         }
         for name, value, by_logarithm in penalties:
             evaluation.value += value
-            evaluation.gradient[name] += by_logarithm / nonzero(model[name])
+            evaluation.gradient[name] += by_logarithm / nonzero(magnitude(name, model[name]))
         return evaluation
 
     def hessian(self, model: Model, change: Model, second_order: bool = False) -> Model:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.earth.anisotropy import DeltaLimit
 from fwi_cli.earth.elasticity import RatioLimit
-from fwi_cli.earth.grid import Model, nonzero, slow_velocity
+from fwi_cli.earth.grid import THOMSEN, Model, magnitude, nonzero, slow_velocity
 from fwi_cli.errors import RunError
 from fwi_cli.inversion.objective import Objective
 from fwi_cli.inversion.preconditioner import Smoother, node_scale, taper
@@ -30,7 +31,7 @@ class Point:
 
 
 class Problem:
-    """x is the logarithm of each inverted parameter over its value in `start`, the stage's first model.
+    """x is the logarithm of each inverted parameter's `magnitude` over that in `start`, the stage's first model.
 
     So parameters stay positive and share one scale, and a node with x = 0 keeps its value exactly.
     """
@@ -40,11 +41,16 @@ class Problem:
         self.search, self._conditioning, self._frequency = stage.search, stage.preconditioning, stage.band.highest
         grid, search, conditioning = objective.grid, stage.search, stage.preconditioning
         held = grid.held(search.fixed_above)
-        self._movable = self._join({name: ~held & (start[name] > 0) for name in self._names})
-        self._limited = RatioLimit(start, self._names)
+        self._movable = self._join({name: ~held & (field > 0) for name, field in self._sizes(start).items()})
+        self._limits = RatioLimit(start, self._names), DeltaLimit(start, self._names)
         self.lower, self.upper = (
             self._movable
-            * self._join({name: np.log(search.bounds[name][side] / nonzero(start[name])) for name in self._names})
+            * self._join(
+                {
+                    name: np.log(magnitude(name, search.bounds[name][side]) / nonzero(field))
+                    for name, field in self._sizes(start).items()
+                }
+            )
             for side in (0, 1)
         )
         slowest = float(slow_velocity(start).min())
@@ -70,6 +76,9 @@ class Problem:
         self._modelled = np.empty((traces, observed.values.shape[1]), observed.values.dtype)
         self._keeper = None if objective.workers.remote else self._modelled  # a cluster does not send them back
 
+    def _sizes(self, model: Model) -> Model:
+        return {name: magnitude(name, model[name]) for name in self._names}
+
     def _join(self, fields: dict[str, NDArray]) -> Vector:
         return np.concatenate([fields[name].ravel() for name in self._names])
 
@@ -77,13 +86,24 @@ class Problem:
         return dict(zip(self._names, vector.reshape(-1, *self._grid.shape), strict=True))
 
     def model(self, x: Vector) -> Model:
-        moved = {name: self._grid.continued(self._start[name] * np.exp(part)) for name, part in self._split(x).items()}
-        return self._limited(self._start | moved)
+        model = dict(self._start)
+        for name, part in self._split(x).items():
+            field = (
+                model[name] + magnitude(name, model[name]) * np.expm1(part)
+                if name in THOMSEN
+                else model[name] * np.exp(part)
+            )
+            model[name] = self._grid.continued(field)
+        for limited in self._limits:
+            model = limited(model)
+        return model
 
     def _point(self, x: Vector, model: Model, evaluation: Evaluation) -> Point:
         self.evaluations, self._modelled_at = self.evaluations + 1, np.ones(0) if self._keeper is None else x
-        by_logarithm = {name: evaluation.gradient[name] * model[name] for name in self._names}
-        gradient = self._movable * self._join(self._limited.chained(model, by_logarithm))
+        by_logarithm = {name: evaluation.gradient[name] * field for name, field in self._sizes(model).items()}
+        for limited in self._limits:
+            by_logarithm = limited.chained(model, by_logarithm)
+        gradient = self._movable * self._join(by_logarithm)
         return Point(x, evaluation.value if np.isfinite(gradient).all() else np.nan, gradient)
 
     def begin(self) -> Point:
@@ -97,7 +117,7 @@ class Problem:
         wavelength = float(slow_velocity(model).mean()) / self._frequency / self._grid.spacing
         scales = {
             name: node_scale(
-                evaluation.illumination[name] * model[name] ** 2,
+                evaluation.illumination[name] * magnitude(name, model[name]) ** 2,
                 conditioning.illumination,
                 wavelength,
                 conditioning.illumination_damping,
@@ -146,7 +166,7 @@ class Problem:
     def hessian(self, point: Point, second_order: bool) -> Callable[[Vector], Vector]:
         """Products with the value's Hessian at `point`, or without `second_order` with Gauss and Newton's."""
         model = self.model(point.x)
-        fields = self._movable * self._join(model)
+        fields = self._movable * self._join(self._sizes(model))
         of_logarithm = point.gradient - self._penalty_gradient(point.x) if second_order else 0.0
 
         def product(vector: Vector) -> Vector:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.earth.grid import Field, Grid, Model, nonzero
+from fwi_cli.earth.grid import Field, Grid, Model, magnitude, nonzero
 from fwi_cli.inversion.stage import Regularisation
 
 ROUNDING = 0.005  # total variation is quadratic for relative steps below this
@@ -60,6 +60,7 @@ class Penalty:
     """A stage's regularisers, on the parameters of its `start`."""
 
     def __init__(self, weights: Regularisation, grid: Grid, start: Model) -> None:
+        start = {name: magnitude(name, field) for name, field in start.items()}
         self._weights, self._start = weights, {name: nonzero(field) for name, field in start.items()}
         self._links = {name: links(grid.above_ground | (field == 0)) for name, field in start.items()}
         # Plain total variation would flatten the start's trends wherever the data are blind. Less its tangent at the
@@ -74,7 +75,7 @@ class Penalty:
         """Each regulariser's parameter, value, and gradient by that parameter's logarithm."""
         weights = self._weights
         for name, start in self._start.items():
-            field, linked = nonzero(model[name]), self._links[name]
+            field, linked = nonzero(magnitude(name, model[name])), self._links[name]
             if weights.tikhonov:
                 value, gradient = tikhonov(np.log(field / start), linked)
                 yield name, weights.tikhonov * value, weights.tikhonov * gradient

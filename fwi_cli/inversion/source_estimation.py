@@ -4,8 +4,8 @@ The filter depends on the model. Each function also gives the transpose of the w
 stays exact under any misfit.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,6 +23,23 @@ class Matched(NamedTuple):
     data: Data  # weighted
     back: Callable[[Data], Data]
     filter: Data
+
+
+def joined(parts: list[Matched], rows: list[Any]) -> Matched:
+    """From those of some `rows` each. Its filter is the first's."""
+    if len(parts) == 1:
+        return parts[0]
+
+    def gathered(pieces: Iterable[Data]) -> Data:
+        whole = np.empty((len(rows[0]), parts[0].data.shape[1]))
+        for own, piece in zip(rows, pieces, strict=True):
+            whole[own] = piece
+        return whole
+
+    def back(by_data: Data) -> Data:
+        return gathered(part.back(by_data[own]) for part, own in zip(parts, rows, strict=True))
+
+    return Matched(gathered(part.data for part in parts), back, parts[0].filter)
 
 
 def match_spectra(d: Data, weights: Data, o: Data, shot_sum: GroupSum) -> Matched:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from fwi_cli.errors import InputError
 from fwi_cli.io import hdf5
 from fwi_cli.io.sources import InMemory, Source, as_array, as_reals
+from fwi_cli.survey.components import NAMES, numbers_of, quantity
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Spectra, Traces
 from fwi_cli.survey.stored import Stored, chunks
@@ -27,7 +28,7 @@ class Data:
     """Seismic data: `traces` [trace, time] at `time` (s), or `spectra` [trace, frequency] at `frequency` (Hz).
 
     `headers` hold a value for each trace: shot, source_x, source_z, receiver_x and receiver_z (m); in 3D source_y and
-    receiver_y; and for geophones `component`, the letter x, y or z.
+    receiver_y; and unless all are hydrophones, `component`: "x", "y", "z", "p" or "strain".
     """
 
     headers: Mapping[str, Any]
@@ -42,7 +43,7 @@ def _headers_of(geometry: Geometry) -> dict[str, NDArray[Any]]:
     for station, positions in (("source", geometry.sources[geometry.shot_of_trace]), ("receiver", geometry.receivers)):
         headers |= {f"{station}_{axis}": values.copy() for axis, values in zip(geometry.axes, positions.T, strict=True)}
     if geometry.components is not None:
-        headers["component"] = np.array(list(geometry.axes))[geometry.components]
+        headers["component"] = np.array(geometry.component_names.tolist())
     return headers
 
 
@@ -75,9 +76,10 @@ def write_records(
         hdf5.add_axis(file, "trace", np.arange(geometry.traces), "1")
         hdf5.add_axis(file, "headers/trace", np.arange(geometry.traces), "1")
         for name, values in _headers_of(geometry).items():
-            values = values.astype("S1") if name == "component" else values
+            values = values.astype("S") if name == "component" else values
             hdf5.add_dataset(file, f"headers/{name}", values, "m" if "_" in name else "1", "headers/trace")
-        units = ("Pa", "Pa s") if geometry.components is None else ("m/s", "m")
+        kinds = dict.fromkeys(quantity(name)[1:] for name in np.unique(geometry.component_names).tolist())
+        units = [" or ".join(each) for each in zip(*kinds, strict=True)]
         if isinstance(records, Traces):
             hdf5.add_axis(file, "time", records.times, "s" if timed else "1")
             traces = hdf5.add_dataset(
@@ -169,9 +171,9 @@ def _records(
         raise InputError(f"{path} has no header {missing[0]}\n  It needs {', '.join(names)}.")
     columns = [named[name] for name in names]
     if "component" in named:
-        if not np.isin(letters := named["component"].astype("S").astype(str), list(axes)).all():
-            raise InputError(f"{path}: its components must be among {', '.join(axes)}")
-        columns.append(np.char.find(axes, letters))
+        if not np.isin(letters := named["component"].astype("S").astype(str), NAMES).all():
+            raise InputError(f"{path}: its components must be among {', '.join(NAMES)}")
+        columns += [] if (numbers := numbers_of(letters.ravel(), axes)) is None else [numbers.reshape(letters.shape)]
     if (
         len(values.shape) != 2
         or {(*each.shape, *samples.shape) for each in columns} != {values.shape}

@@ -1,10 +1,11 @@
 """A model on a solver's mesh."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
-from fwi_cli.earth.grid import Field, Model, nonzero
+from fwi_cli.earth.grid import Field, Model, leading_velocity, magnitude, nonzero
 from fwi_cli.earth.resample import Resampler
 from fwi_cli.physics.mesh import Mesh
 
@@ -12,7 +13,7 @@ REFERENCE_DENSITY = 2000.0  # kg/m³: solvers work in this unit, so that their n
 
 
 class Medium:
-    """The mesh holds 1/v², in which the wave equation is linear, and the logarithms of vs, density and Q.
+    """The mesh holds 1/v², in which the wave equation is linear, and the logarithms of the others' magnitudes.
 
     On a curved mesh 1/v² is multiplied by the cells' areas, which is all that the curvature changes.
 
@@ -23,15 +24,25 @@ class Medium:
 
     def __init__(self, mesh: Mesh, model: Model, ceiling: float | None = None, sharpening: float = 0.0) -> None:
         self._mesh, self._model, self._sharpening = mesh, model, sharpening
-        self.slowness2 = self._resampler("vp")(1 / (model["vp"] * model["vp"]))
+        speed = model[leading_velocity(model)]
+        self.slowness2 = self._resampler("vp")(1 / (speed * speed))
         self._gain: np.ndarray | bool = True  # of `slowness2` by what was resampled
         if ceiling:
             self._gain = self.slowness2 > ceiling**-2
             self.slowness2 = np.maximum(self.slowness2, ceiling**-2)
         if mesh.areas is not None:
             self.slowness2, self._gain = mesh.areas * self.slowness2, mesh.areas * self._gain
-        self.density = self._positive("rho", REFERENCE_DENSITY)
-        self.q, self.vs = self._positive("q", 1.0), self._positive("vs", 1.0)
+        self._per_solid: Any = 1.0  # one over the share of a node that is solid, or 0 in a fluid
+        if "vs" in model and not model["vs"].all():
+            share = self._resampler("vs")(np.sign(model["vs"]))
+            self._per_solid = (share > 0.5) / np.maximum(share, 0.5)
+        self._others = {name: self._positive(name) for name in model if name != "vp"}
+        self.density, self.q = self._others.get("rho"), self._others.get("q")
+
+    @property
+    def magnitudes(self) -> Model:
+        """Of all parameters on the mesh, with no regard to its cells' areas."""
+        return self._others | {"vp": np.sqrt((1 if self._mesh.areas is None else self._mesh.areas) / self.slowness2)}
 
     def __getstate__(self) -> dict[str, object]:
         """A cluster's workers need only what is on the mesh, which is often far smaller than the model."""
@@ -40,22 +51,25 @@ class Medium:
     def _resampler(self, name: str) -> Resampler:
         return self._mesh.resampler(self._sharpening if name == "rho" else 0.0)
 
-    def _positive(self, name: str, unit: float) -> Field | None:
-        """Zeros, as of vs in a fluid, stay. A mesh that holds any has the user's nodes."""
-        if name not in self._model:
-            return None
-        field, resample = self._model[name], self._resampler(name)
-        values = np.exp(resample(np.log(nonzero(field) / unit)))
-        return values if field.all() else values * (resample(np.sign(field)) > 0.5)
+    def _positive(self, name: str) -> Field:
+        """The zeros of vs in a fluid stay, and do not blend with the solid's values."""
+        logarithm = np.log(nonzero(magnitude(name, self._model[name])) / (REFERENCE_DENSITY if name == "rho" else 1))
+        gain = self._gain_of(name)
+        return np.exp(gain * self._resampler(name)(logarithm)) * np.sign(gain)
+
+    def _gain_of(self, name: str) -> Any:
+        return self._gain if name == "vp" else self._per_solid if name == "vs" else 1.0
 
     def _chain(self, name: str) -> Field:
-        field = self._model[name]
+        field = magnitude(name, self._model[name])
         return -2 / (field * field * field) if name == "vp" else np.sign(field) / nonzero(field)
 
     def change(self, change: Model) -> Model:
         """The change on the mesh, for a small change of the model."""
-        on_mesh = {name: self._resampler(name)(self._chain(name) * field) for name, field in change.items()}
-        return {name: self._gain * field if name == "vp" else field for name, field in on_mesh.items()}
+        return {
+            name: self._gain_of(name) * self._resampler(name)(self._chain(name) * field)
+            for name, field in change.items()
+        }
 
     def largest(self, change: Model) -> float:
         """The largest relative size of a change on the mesh, or 1 if there is none."""
@@ -67,14 +81,20 @@ class Medium:
     def gradient(self, on_mesh: Model) -> Model:
         """The transpose of `change`."""
         return {
-            name: self._chain(name) * self._resampler(name).transposed(self._gain * field if name == "vp" else field)
+            name: self._chain(name) * self._resampler(name).transposed(self._gain_of(name) * field)
             for name, field in on_mesh.items()
         }
 
     def illumination(self, energy: Field, names: Collection[str]) -> Model:
         """The pseudo-Hessian's diagonal for the incident `energy` on the mesh: that times each scattering strength."""
-        model, energy = self._model, self._mesh.on_user_grid(energy)
-        relative = {"vp": 2.0, "rho": 1.0, "q": 1 / model.get("q", 1.0)}  # of ω²/v², for a change of the logarithm
-        if "vs" in model:
-            relative["vs"] = 2 * np.sign(model["vs"]) * (model["vp"] / nonzero(model["vs"])) ** 2
-        return {name: energy * (relative[name] / (model["vp"] ** 2 * nonzero(model[name]))) ** 2 for name in names}
+        model, areas = self._model, self._mesh.areas
+        if areas is not None and {"vp", "vs"} <= set(model):  # a curved solid's velocities are over √areas
+            energy = energy * areas
+        speed, energy = model[leading_velocity(model)], self._mesh.on_user_grid(energy)
+        shear = np.sign(model["vs"]) * (speed / nonzero(model["vs"])) ** 2 if "vs" in model else 1.0
+        # Of ω²/v², for a change of the logarithm.
+        relative = {"vp": 2.0, "vs": 2 * shear, "q": 1 / model.get("q", 1.0), "qs": shear / model.get("qs", 1.0)}
+        return {
+            name: energy * (relative.get(name, 1.0) / (speed**2 * nonzero(magnitude(name, model[name])))) ** 2
+            for name in names
+        }

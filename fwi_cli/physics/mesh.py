@@ -51,6 +51,7 @@ class Mesh(Resident):
     absorbing: tuple[int, ...]  # cells in the layers that end each axis
     free_surface: bool
     staggered: bool = False
+    floor: int = 0  # the user's first row under a level sea floor, across which nothing is blended
     _resamplers: dict[float, Resampler] = field(default_factory=dict, init=False, compare=False)
 
     @property
@@ -62,6 +63,15 @@ class Mesh(Resident):
     def areas(self) -> Field | None:
         """[z, x]: each cell's, over the spacing squared, where they differ."""
         return None
+
+    @property
+    def log_metric(self) -> NDArray[np.complex128] | None:
+        """[z, x]: ln f′ of a curved mesh's map. Its real part gives a cell's size, and the other its angle."""
+        return None
+
+    def log_metric_at(self, cells: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """The same at fractional node numbers [..., (row, column)], from `origin`."""
+        return np.zeros(cells.shape[:-1], complex)
 
     @property
     def largest_stretch(self) -> float:
@@ -82,6 +92,13 @@ class Mesh(Resident):
     def air(self) -> NDArray[np.bool_] | None:
         """[z, x]: the nodes whose pressure is held at zero, if there are any."""
         return None
+
+    @property
+    def holds_pressure(self) -> NDArray[np.bool_]:
+        """[z, x]: all nodes of a staggered mesh but the `air` and a free surface."""
+        holding = np.ones(self.shape, bool) if self.air is None else ~self.air
+        holding[0] &= not self.free_surface
+        return holding
 
     @property
     def inner_shape(self) -> tuple[int, ...]:
@@ -123,12 +140,14 @@ class Mesh(Resident):
 
     def _make_resampler(self, sharpening: float) -> Resampler:
         ratio = self.spacing / self.grid.spacing
-        return Resampler(
-            *(
-                lanczos_matrix(ratio * self._sampled(axis), count, ratio, sharpening)
-                for axis, count in enumerate(self.grid.shape)
-            )
-        )
+        down, *others = (ratio * self._sampled(axis) for axis in range(self.grid.ndim))
+        along_z = lanczos_matrix(down, self.grid.shape[0], ratio, sharpening)
+        if self.floor:
+            wet, rest = down < self.floor - 0.5, self.grid.shape[0] - self.floor
+            sides = lanczos_matrix(down[wet], self.floor, ratio), lanczos_matrix(down[~wet] - self.floor, rest, ratio)
+            along_z = sparse.block_diag(sides, "csr")
+        sideways = zip(others, self.grid.shape[1:], strict=True)
+        return Resampler(along_z, *(lanczos_matrix(at, count, ratio, sharpening) for at, count in sideways))
 
     def on_user_grid(self, values: NDArray[Any]) -> Field:
         """Interpolate a field of this mesh linearly; for pictures and preconditioners."""

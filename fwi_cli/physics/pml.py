@@ -32,7 +32,7 @@ GUIDING, TRAPPING = 1.8, 4.5  # the largest vs over the least
 
 
 def layers_for(model: Model, free_surface: bool) -> Layers:
-    if "vs" not in model:
+    if not {"vp", "vs"} <= set(model):
         return ACOUSTIC
     solid = model["vs"][model["vs"] > 0]
     contrast = solid.max() / solid.min() if len(solid) else 1.0

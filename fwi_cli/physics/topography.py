@@ -12,6 +12,8 @@ from fwi_cli.earth.grid import ON_NODE, Field
 from fwi_cli.earth.resample import Resampler, ScatteredResampler, lanczos_matrix
 from fwi_cli.physics.mesh import Mesh
 
+METRIC_SAMPLES = 4
+
 
 class CurvedMesh(Mesh):
     """Evenly spaced in the coordinates of `ConformalMap`. Cells are `spacing` wide at depth, and squares everywhere."""
@@ -42,6 +44,17 @@ class CurvedMesh(Mesh):
         """They keep their size beyond the user's grid, so that meshes of any spacing hold the same medium."""
         points, (left, right, bottom) = self._points(self._sampled(0), self._sampled(1)), self._map.extent
         return self._map.stretch(np.clip(points.real, left, right) + 1j * np.minimum(points.imag, bottom)) ** 2
+
+    def log_metric_at(self, cells: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """The mean over a cell's width, as the ground has finer detail. Such a mean is a conformal map's too."""
+        (left, right, bottom), ratio = self._map.extent, self.spacing / self.grid.spacing
+        points = np.clip(left + ratio * cells[..., 1], left, right) + 1j * np.clip(ratio * cells[..., 0], 0, bottom)
+        shifts = ratio * ((np.arange(METRIC_SAMPLES) + 0.5) / METRIC_SAMPLES - 0.5)
+        return np.mean([np.log(self._map.derivative(points + shift)) for shift in shifts], axis=0)
+
+    @cached_property
+    def log_metric(self) -> NDArray[np.complex128]:
+        return self.log_metric_at(np.stack(np.meshgrid(self._sampled(0), self._sampled(1), indexing="ij"), axis=-1))
 
     @property
     def largest_stretch(self) -> float:

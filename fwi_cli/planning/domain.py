@@ -1,7 +1,7 @@
 """What a domain gives a stage: the data that it fits, and the solver that models the same."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -11,12 +11,16 @@ from fwi_cli.compute.workers import Workers
 from fwi_cli.config.schema import PhysicsTable
 from fwi_cli.earth.grid import Grid, Model
 from fwi_cli.experiment.processing import Processing
+from fwi_cli.experiment.stations import gauge_ends_in
 from fwi_cli.inversion.misfit import Comparison
 from fwi_cli.inversion.stage import Stage
+from fwi_cli.physics.combined import Combined
+from fwi_cli.physics.equations import has_velocities
 from fwi_cli.physics.following_density import FollowingDensity
 from fwi_cli.physics.geophones import Geophones
 from fwi_cli.physics.protocol import Solver
 from fwi_cli.physics.source_density import WithSourceDensity
+from fwi_cli.survey.fibres import as_geophones
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records
 from fwi_cli.survey.wavelets import Wavelet
@@ -33,15 +37,34 @@ class Simulation:
     double: bool
     workers: Workers
     water: NDArray[np.bool_] | None = None  # if the density follows vp
+    source_type: str | None = None  # None for acoustic waves
+    gauge: float | None = None  # m
 
     def differentiated(self, inverted: Iterable[str]) -> list[str]:
         """The parameters by which a solver must differentiate."""
         names = list(inverted)
         return [*names, "rho"] if self.water is not None and "vp" in names else names
 
+    def with_stations(self, make: Callable[[Geometry], Solver], model: Model, like: Records) -> Solver:
+        """The solver whose data are as `like`, from one that knows nothing of fibres or of density at the sources."""
+
+        def of_sources(geometry: Geometry) -> Solver:
+            weighed = "rho" in model and self.source_type in (None, "pressure")
+            return WithSourceDensity(make(geometry), self.grid, geometry) if weighed else make(geometry)
+
+        def of_points(geometry: Geometry) -> Solver:
+            if geometry.components is None or has_velocities(model):
+                return of_sources(geometry)
+            return Geophones(of_sources, self.grid, model, replace(like, geometry=geometry))
+
+        if not (self.gauge and "strain" in like.geometry.component_names):
+            return of_points(like.geometry)
+        geophones, owners, weights = as_geophones(like.geometry, gauge_ends_in(self.grid, like.geometry, self.gauge))
+        return Combined(of_points(geophones), owners, weights)
+
     def of_stage(self, make: Callable[[Geometry], Solver], like: Records) -> Solver:
         """As `with_stations`, for the inversion."""
-        solver = with_stations(make, self.grid, self.start, like)
+        solver = self.with_stations(make, self.start, like)
         return solver if self.water is None else FollowingDensity(solver, self.water)
 
 
@@ -63,14 +86,3 @@ class Domain(Protocol):
 
     def gradient_seconds(self, stage: Stage, geometry: Geometry) -> float:
         """A rough estimate, on one core."""
-
-
-def with_stations(make: Callable[[Geometry], Solver], grid: Grid, model: Model, like: Records) -> Solver:
-    """The solver whose data are as `like`, from one for a geometry whose acoustic stations are plain ones."""
-    if "vs" in model:
-        return make(like.geometry)
-
-    def of_pressure(geometry: Geometry) -> Solver:
-        return WithSourceDensity(make(geometry), grid, geometry) if "rho" in model else make(geometry)
-
-    return of_pressure(like.geometry) if like.geometry.components is None else Geophones(of_pressure, grid, model, like)

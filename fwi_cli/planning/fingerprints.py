@@ -12,6 +12,7 @@ from fwi_cli.config.schema import Config
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.inversion.stage import Stage
 from fwi_cli.io.hdf5 import Stamp
+from fwi_cli.planning.time_domain import reference_frequency
 from fwi_cli.survey.stored import chunks
 from fwi_cli.survey.wavelets import Ricker
 
@@ -49,7 +50,7 @@ def _of_result(kind: str, experiment: Experiment, stages: list[Stage], more: obj
         parts |= {"wavelet": experiment.wavelet, "sampling": experiment.sampling}
         parts |= {"components": geometry.components, "source_type": experiment.source_type}
         parts["noise"] = config.survey.noise.model_dump(exclude_none=True) if config.survey.noise else None
-        parts["low_cut"] = config.survey.low_cut
+        parts |= {"low_cut": config.survey.low_cut, "gauge": config.survey.gauge}
         parts["physics"] = config.physics.model_dump(exclude_defaults=True)
         parts["numerics"] = config.numerics.model_dump(exclude_defaults=True, exclude={"memory", "coarsen"})
     if kind in ("spectra", "inversion") and experiment.observed:
@@ -83,6 +84,8 @@ def resolved_config(experiment: Experiment, stages: list[Stage]) -> Config:
         document["survey"] |= {"duration": experiment.sampling.duration, "interval": experiment.sampling.interval}
         if isinstance(experiment.wavelet, Ricker):
             document["survey"].setdefault("wavelet", {"kind": "ricker", "frequency": experiment.wavelet.frequency})
+    if experiment.config.physics.domain != "frequency" and {"q", "qs"} & set(experiment.initial):
+        document["physics"]["reference_frequency"] = reference_frequency(experiment.config.physics, experiment.wavelet)
     document["inversion"].pop("schedule", None)
     document["inversion"]["stages"] = list(map(_as_table, stages))
     return Config.model_validate(document)

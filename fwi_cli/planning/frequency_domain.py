@@ -14,7 +14,7 @@ from fwi_cli.inversion.stage import Search, Stage
 from fwi_cli.physics.helmholtz import solver as helmholtz
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.protocol import Solver
-from fwi_cli.planning.domain import Simulation, with_stations
+from fwi_cli.planning.domain import Simulation
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Spectra, Traces
 
@@ -38,7 +38,7 @@ class FrequencyDomain:
 
     def modelled(self, mesh: Mesh, frequencies: NDArray[Any], model: Model, geometry: Geometry) -> Spectra:
         make, like = partial(self.helmholtz, mesh, frequencies, model), Spectra(geometry, frequencies, np.empty(0))
-        values = with_stations(make, self.simulation.grid, model, like).forward(model)
+        values = self.simulation.with_stations(make, model, like).forward(model)
         return Spectra(geometry, frequencies, values.astype(np.complex128 if self.simulation.double else np.complex64))
 
     def data(self, stage: Stage, observed: Records) -> Records:

@@ -53,7 +53,8 @@ class HybridDomain:
         time, own = self.time, self.simulation
         if stage.fit.window:
             return time.driver(stage.mesh, own.start, geometry, self._in_time(stage))
-        setup = time.setup(stage.mesh, own.start, stage, stage.band.highest)
+        low, *_, high = np.sort(stage.complex_frequencies).repeat(2).tolist()
+        setup = time.setup(stage.mesh, own.start, stage, stage.band.highest, (low, high))
         duration = time.sampling.start + time.sampling.duration - max(own.wavelet.span()[0], 0)
         recording = Transformed(stage.complex_frequencies, own.wavelet, duration, own.double)
         equation = wave_equation(own.physics.equation, setup, hybrid=True)

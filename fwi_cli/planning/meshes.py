@@ -18,6 +18,7 @@ from fwi_cli.rounding import rounded
 HILL_SHARE = 0.8  # of a coarsened mesh's points a wavelength, which must remain where curved cells are largest
 MOST_ROUGHNESS = 0.15  # times (kh)²; the data's error is a tenth to a fifth of this
 FEWEST_CELLS = 12  # along each axis of a coarsened mesh
+FEWEST_WET_ROWS = 4
 
 
 def mesh_kind(config: Config) -> type[Mesh]:
@@ -37,10 +38,12 @@ class Meshing:
     in_time: bool
     staggered: bool
     coarsens: bool
+    floor: int = 0  # the first row of rock under a level sea floor
 
     def at(self, spacing: float) -> Mesh:
         cells = absorbing_cells(self.grid, spacing) if self.in_time else (ABSORBING_CELLS, ABSORBING_CELLS)
-        return self.kind(self.grid, spacing, cells, self.free_surface, self.staggered)
+        floor = self.floor * (spacing > self.grid.spacing)
+        return self.kind(self.grid, spacing, cells, self.free_surface, self.staggered, floor)
 
     def _spacing_for(self, cell: float) -> float:
         """The spacing (m) that is about as accurate as Cartesian cells of this size."""
@@ -69,4 +72,7 @@ class Meshing:
             return fine
         speed = min([speed, *(bounds[name][0] / BOUND_SHARE for name in ("vp", "vs") if name in bounds)])
         coarsest = min(self._spacing_for(speed / frequency / self.points.coarse), min(self.grid.size) / FEWEST_CELLS)
-        return self.at(rounded(coarsest, math.floor)) if coarsest > 1.1 * fine.spacing else fine
+        spacing, depth = rounded(coarsest, math.floor), (self.floor - 0.5) * self.grid.spacing
+        if self.floor:  # it stays halfway between two rows
+            spacing = coarsest = depth / (max(math.ceil(depth / coarsest + 0.5), FEWEST_WET_ROWS) - 0.5)
+        return self.at(spacing) if coarsest > 1.1 * fine.spacing else fine

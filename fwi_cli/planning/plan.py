@@ -8,6 +8,7 @@ import numpy as np
 from fwi_cli.compute.workers import Workers
 from fwi_cli.config.inversion import StageTable
 from fwi_cli.earth.grid import slow_velocity, slowest
+from fwi_cli.earth.sea_floor import level_floor
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.experiment.experiment import Experiment, crossing_time
 from fwi_cli.experiment.processing import onset_of
@@ -61,7 +62,17 @@ def make_plan(experiment: Experiment, workers: Workers | int | None = None) -> P
         _check_frequencies(experiment, bands, stages)
     mesh = meshing.fine(highest, experiment.slowest)
     double = config.numerics.precision == "double"
-    simulation = Simulation(experiment.grid, experiment.initial, wavelet, physics, double, workers, experiment.water)
+    simulation = Simulation(
+        experiment.grid,
+        experiment.initial,
+        wavelet,
+        physics,
+        double,
+        workers,
+        experiment.water,
+        experiment.source_type,
+        config.survey.gauge,
+    )
     modelling = FrequencyDomain(simulation) if in_frequency else _time_domain(experiment, simulation, order, mesh)
     domain = HybridDomain(modelling) if isinstance(modelling, TimeDomain) and physics.domain == "hybrid" else modelling
     return Plan(stages, domain, modelling, mesh, bands, meshing, workers)
@@ -72,7 +83,7 @@ def _bands(experiment: Experiment, order: int) -> Bands:
     points = points_for(
         config.physics.domain,
         order,
-        config.physics.has_surface_waves,
+        config.physics.has_surface_waves and bool(start["vs"][0].any() or experiment.first_release),  # not on water
         "rho" in experiment.inverted or bool(np.ptp(start.get("rho", 0))),
     )
     speed = slowest(start) if experiment.observed else experiment.slowest
@@ -94,6 +105,7 @@ def _bands(experiment: Experiment, order: int) -> Bands:
 
 def _meshing(experiment: Experiment, resolution: Resolution, order: int) -> Meshing:
     config, grid, domain = experiment.config, experiment.grid, experiment.config.physics.domain
+    floor = 0 if experiment.first_release or grid.surface else level_floor(experiment.initial)
     return Meshing(
         grid,
         mesh_kind(config),
@@ -101,9 +113,9 @@ def _meshing(experiment: Experiment, resolution: Resolution, order: int) -> Mesh
         free_surface=config.physics.top == "free",
         in_time=domain != "frequency",
         staggered=domain == "hybrid"
-        or (domain == "time" and not is_second_order(config.physics.equation, grid.ndim, order)),
-        coarsens=config.numerics.coarsen
-        and bool(np.all(experiment.initial.get("vs", 1))),  # a fluid's floor would move
+        or (domain == "time" and not is_second_order(config.physics.equation, experiment.initial, grid.ndim, order)),
+        coarsens=config.numerics.coarsen and bool(floor or np.all(experiment.initial.get("vs", 1))),  # or it would move
+        floor=floor,
     )
 
 
@@ -134,15 +146,15 @@ def _check_frequencies(experiment: Experiment, bands: Bands, stages: list[Stage]
 
 def _time_domain(experiment: Experiment, simulation: Simulation, order: int, mesh: Mesh) -> TimeDomain:
     assert experiment.sampling
-    budget, observed = experiment.budget, bool(experiment.observed)
+    budget, observed, filters = experiment.budget, bool(experiment.observed), experiment.processing.filters
     taken = memory.fixed_bytes(experiment, mesh, True) + memory.records_bytes(experiment, experiment.sampling.count)
     return TimeDomain(
         simulation,
         experiment.sampling,
         order,
-        experiment.source_type,
         onset=onset_of(experiment.wavelet),
         room=budget.bytes - taken,
         records_room=budget.for_records if observed else math.inf,
         noisy=observed or bool(experiment.config.survey.noise),
+        lowest=max((each[0] for each in (filters.band, filters.limits) if each), default=0.0),
     )

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.earth.resample import multilinear
 from fwi_cli.errors import InputError
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.inversion.misfit import NEAR_FIELD_CELLS
@@ -17,13 +18,25 @@ from fwi_cli.survey.stored import chunks
 LEAST_CLEAR = 0.15  # of the receivers
 
 
+def _fire_alike(experiment: Experiment) -> bool:
+    """A source of pressure is as strong as the density there is low."""
+    if "rho" not in experiment.initial or experiment.source_type not in (None, "pressure"):
+        return True
+    at_sources = multilinear(experiment.grid, experiment.geometry.sources)
+    changing = (
+        np.full(experiment.grid.shape, "rho" in experiment.inverted) if experiment.water is None else ~experiment.water
+    )
+    densities = at_sources @ experiment.initial["rho"].ravel()
+    return np.allclose(densities, densities[0], rtol=1e-9) and not (at_sources @ changing.ravel()).any()
+
+
 def obstacle_to_supershots(experiment: Experiment) -> str | None:
     own = experiment.processing.table.model_dump(exclude_defaults=True, exclude={"bandpass", "notch", "point_to_line"})
     values = experiment.observed.values if experiment.observed else np.ones((1, 1))
     obstacles = {
         "a spread that changes from shot to shot": not shot_sampling.is_fixed_spread(experiment.geometry),
         f"processing.{next(iter(own), '')}": bool(own),
-        "density in an acoustic model": "rho" in experiment.initial and "vs" not in experiment.initial,
+        "a density that may differ from source to source": not _fire_alike(experiment),
         "records of different lengths": experiment.processing.spans is not None,
         "dead traces": not all(values[traces].any(axis=1).all() for traces in chunks(values)),
     }

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fwi_cli.config.inversion import InversionTable, Lengths, StageSettings, StageTable
-from fwi_cli.earth.grid import Grid, Model, slowest
+from fwi_cli.earth.grid import THOMSEN, Grid, Model, from_magnitude, magnitude, slowest
 from fwi_cli.errors import InputError, concerning
 from fwi_cli.experiment.experiment import Experiment, crossing_time
 from fwi_cli.inversion.norms import NORMS
@@ -40,7 +40,8 @@ NEWTON_DEFAULTS = {"inner_iterations": 8, "hessian_damping": 0.003}
 NEWTON_ITERATIONS = 10
 FREQUENCY_ITERATIONS = 60  # they cost little there
 SMOOTHING_WAVELENGTHS = 0.05
-BOUND_FACTORS = {"vp": (0.6, 1.6), "vs": (0.6, 1.6), "rho": (0.6, 1.6), "q": (0.1, 10.0)}  # times the start's extremes
+BOUND_FACTORS = {"vp": (0.6, 1.6), "vs": (0.6, 1.6), "rho": (0.6, 1.6), "q": (0.1, 10.0), "qs": (0.1, 10.0)}
+BOUND_FACTORS |= dict.fromkeys(THOMSEN, (0.8, 1.4))  # all are times the extremes of the start's magnitude
 TRIAL_SHOTS = 4
 GOES_WITH = {
     "trial_shots": 'line_search = "parabolic"',
@@ -63,8 +64,9 @@ def _given(settings: StageSettings) -> dict[str, Any]:
 
 
 def _default_bounds(name: str, start: Model) -> tuple[float, float]:
-    field, (below, above) = start[name], BOUND_FACTORS[name]
-    return rounded(below * field[field > 0].min(), math.floor), rounded(above * field.max(), math.ceil)
+    field, (below, above) = magnitude(name, start[name]), BOUND_FACTORS[name]
+    low, high = rounded(below * field[field > 0].min(), math.floor), rounded(above * field.max(), math.ceil)
+    return round(from_magnitude(name, low), 12), round(from_magnitude(name, high), 12)
 
 
 def _settings(shared: InversionTable, table: StageTable, usual: dict[str, Any], bounds: Bounds) -> dict[str, Any]:
@@ -114,7 +116,7 @@ def _free_spans(grid: Grid, start: Model, fixed_above: float | None) -> Bounds:
     """The extremes of each parameter, where it may change."""
     if not (free := ~grid.held(fixed_above)).any():
         raise InputError(f"fixed_above = {fixed_above:g} holds the whole model, whose base is at {grid.z[-1]:g} m")
-    values = {name: field[free & (field > 0)] for name, field in start.items()}
+    values = {name: field[free & (magnitude(name, field) > 0)] for name, field in start.items()}
     return {name: (each.min(), each.max()) for name, each in values.items() if len(each)}
 
 
@@ -127,7 +129,11 @@ def _check_search(stage: Stage, domain: str, spans: Bounds) -> None:
     for name, (low, high) in stage.search.bounds.items():
         least, most = spans.get(name, (low, high))
         # Later stages may tighten the bounds, which then cut the model.
-        if (most < low or least > high) if stage.number else (least < low * (1 - 1e-6) or most > high * (1 + 1e-6)):
+        if (
+            (most < low or least > high)
+            if stage.number
+            else (least < low - 1e-6 * abs(low) or most > high + 1e-6 * abs(high))
+        ):
             raise InputError(
                 f"bounds.{name} = [{low:g}, {high:g}], but the starting model spans {least:.6g} to {most:.6g}\n"
                 "  Widen the bounds; they are in SI units."

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.earth.grid import Model, slowest
+from fwi_cli.config.schema import PhysicsTable
+from fwi_cli.earth.grid import Model, fastest, leading_velocity, slowest
+from fwi_cli.earth.sea_floor import water_rows
 from fwi_cli.experiment.processing import Processing
 from fwi_cli.experiment.recording import Sampling
 from fwi_cli.inversion.misfit import Comparison
 from fwi_cli.inversion.stage import Stage
+from fwi_cli.physics.attenuation import NO_SOLIDS, attenuated_band, fewest_solids
 from fwi_cli.physics.equations import wave_equation
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.pml import layers_for
@@ -19,14 +22,20 @@ from fwi_cli.physics.time_domain.equation import Setup
 from fwi_cli.physics.time_domain.sampling import SampledInTime
 from fwi_cli.physics.time_domain.solver import TimeDomainSolver
 from fwi_cli.physics.time_domain.timing import BAND_LEVEL, MESH_LEVEL
-from fwi_cli.planning.domain import Simulation, with_stations
+from fwi_cli.planning.domain import Simulation
+from fwi_cli.rounding import rounded
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Traces, window_weights
-from fwi_cli.survey.wavelets import low_passed, lowpass_delay
+from fwi_cli.survey.wavelets import Wavelet, low_passed, lowpass_delay
 
 TUNED_BELOW = 7.0  # points a wavelength: with more, Taylor's weights are as good
 SOURCE_TAPS = (6, 48)  # the fewest and the most to each side of the filter that estimates a wavelet
 STAGE_RATE = 3.2  # a stage's samples a second, over its band's top
+
+
+def reference_frequency(physics: PhysicsTable, wavelet: Wavelet) -> float:
+    """Where velocities hold (Hz): by default, halfway between where the wavelet's spectrum has half its peak."""
+    return physics.reference_frequency or rounded(float(np.mean(wavelet.band(0.5))), digits=2)
 
 
 @dataclass(frozen=True)
@@ -36,33 +45,44 @@ class TimeDomain:
     simulation: Simulation
     sampling: Sampling
     order: int
-    source_type: str | None
     onset: float  # s: a stage fits no sample before it
     room: float  # bytes, for the shots that run at once
     records_room: float  # filtered records that need more bytes stay on disk
     noisy: bool  # whether the records may hold anything above the wavelet's band
+    lowest: float = 0.0  # Hz: filters take out what is lower
     thins: bool = True  # whether a stage keeps only the samples that its band needs
 
-    def setup(self, mesh: Mesh, model: Model, stage: Stage | None, highest: float) -> Setup:
-        """`model` only sets the absorbing layers; `highest` (Hz) only the stencil."""
-        fastest, bounds = float(model["vp"].max()), stage.search.bounds if stage else {}
+    def setup(self, mesh: Mesh, model: Model, stage: Stage | None, highest: float, band: tuple[Any, Any]) -> Setup:
+        """`model` gives the parameters, and sets the absorbing layers; `highest` (Hz) only the stencil.
+
+        Q is held over the `band` (Hz).
+        """
+        speed, bounds = fastest(model), stage.search.bounds if stage else {}
+        reference = reference_frequency(self.simulation.physics, self.simulation.wavelet)
         return Setup(
             mesh,
-            absorbed=fastest,
-            ceiling=1.3 * max(fastest, bounds.get("vp", (0, 0))[1]),
+            absorbed=speed,
+            ceiling=1.3 * max(speed, bounds.get(leading_velocity(model), (0, 0))[1]),
             order=self.order,
             double=self.simulation.double,
             inverted=self.simulation.differentiated(bounds),
-            source_type=self.source_type,
+            source_type=self.simulation.source_type,
             tuned=slowest(self.simulation.start) < TUNED_BELOW * highest * mesh.spacing * mesh.largest_stretch,
             layers=layers_for(model, mesh.free_surface),
+            parameters=tuple(model),
+            solids=fewest_solids(*band, reference) if {"q", "qs"} & set(model) else NO_SOLIDS,
+            water_rows=water_rows(model),
         )
 
     def driver(self, mesh: Mesh, model: Model, geometry: Geometry, stage: Stage | None = None) -> TimeDomainSolver:
         """For the whole band, or for a stage's. Its acoustic stations are plain ones."""
         own = self.simulation
         wavelet = low_passed(own.wavelet, stage.band.lowpass if stage else None)
-        equation = wave_equation(own.physics.equation, self.setup(mesh, model, stage, wavelet.band(MESH_LEVEL)[1]))
+        low, high = attenuated_band(wavelet)
+        band = min(max(low, self.lowest if stage else 0), high), high
+        equation = wave_equation(
+            own.physics.equation, self.setup(mesh, model, stage, wavelet.band(MESH_LEVEL)[1], band)
+        )
         recording = SampledInTime(self.times(stage), wavelet, own.double)
         return TimeDomainSolver(equation, recording, geometry, own.workers, self.room)
 
@@ -91,7 +111,7 @@ class TimeDomain:
 
     def modelled(self, mesh: Mesh, model: Model, geometry: Geometry) -> Traces:
         like = Traces(geometry, self.sampling.times, None)
-        solver = with_stations(lambda each: self.driver(mesh, model, each), self.simulation.grid, model, like)
+        solver = self.simulation.with_stations(lambda each: self.driver(mesh, model, each), model, like)
         return replace(like, values=solver.forward(model))
 
     def data(self, stage: Stage, observed: Records) -> Traces:

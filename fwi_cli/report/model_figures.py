@@ -30,7 +30,8 @@ def slices(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry |
     figure, axes = canvas.panels(3, len(fields), 2.7, 3.0 * len(fields) + 1.2, sharex="row", sharey="row")
     planes: Any = [[field.take(grid.shape[axis] // 2, axis) for field in fields.values()] for axis in range(3)]
     low, high = (pick([pick(plane) for row in planes for plane in row]) for pick in (np.min, np.max))
-    colours: dict[str, Any] = {"cmap": "viridis", "vmin": min(low, 0.999 * high), "vmax": max(high, 1.001 * low)}
+    room = 0.001 * abs(high) or 0.001
+    colours: dict[str, Any] = {"cmap": "viridis", "vmin": min(low, high - room), "vmax": max(high, low + room)}
     for ax, (axis, (column, label)) in zip(axes, itertools.product(range(3), enumerate(fields)), strict=True):
         title = f"{label}, {grid.axes[axis]} = {grid.nodes(axis)[grid.shape[axis] // 2]:.10g} m"
         image = canvas.draw_section(ax, grid.without(axis), planes[axis][column], title, **colours)
@@ -50,7 +51,7 @@ def models(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry |
     figure, axes = canvas.section_panels(grid, len(fields) + ("Final" in fields))
     low, high = min(np.nanmin(field) for field in fields.values()), max(np.nanmax(field) for field in fields.values())
     if low == high:
-        low, high = 0.99 * low, 1.01 * high
+        low, high = low - (room := 0.01 * abs(low) or 0.01), high + room
     for ax, (label, field) in zip(axes, fields.items(), strict=False):
         image = canvas.draw_section(ax, grid, field, label, cmap="viridis", vmin=low, vmax=high)
         if geometry:
@@ -70,7 +71,7 @@ def models(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry |
     return figure
 
 
-def mesh(lines: Mesh, vp: Field) -> Figure:
+def mesh(lines: Mesh, name: str, velocity: Field) -> Figure:
     """Some lines of a mesh over the model; and all of them, around the steepest ground."""
     grid, (rows, columns) = lines.grid, map(np.arange, lines.inner_shape)
     figure, (whole, near) = canvas.panels(2, 1, 3.3)
@@ -81,12 +82,12 @@ def mesh(lines: Mesh, vp: Field) -> Figure:
     steepest, reach = np.abs(np.diff(grid.ground)).argmax(), MESH_LINES / 2 * lines.spacing
     centre, depth = grid.x[steepest], grid.ground[steepest]
     for ax, step, label in ((whole, every, f"One line in {every}"), (near, 1, "Every line, at the steepest ground")):
-        image = canvas.draw_section(ax, grid, vp, label, cmap="viridis", alpha=0.6)
+        image = canvas.draw_section(ax, grid, velocity, label, cmap="viridis", alpha=0.6)
         ax.set(xlabel="x (m)", ylabel="Depth (m)", aspect="equal", autoscale_on=False)
         ax.plot(x[::step].T, z[::step].T, x[:, ::step], z[:, ::step], color="black", linewidth=0.3)
     near.set(xlim=np.clip([centre - reach, centre + reach], grid.x[0], grid.x[-1]))
     near.set(ylim=np.clip([depth + 0.45 * reach, depth - 0.3 * reach], grid.z[0], grid.z[-1]))
-    figure.colorbar(image, ax=[whole, near], label=_labelled("vp", "vp"), aspect=30, pad=0.015)
+    figure.colorbar(image, ax=[whole, near], label=_labelled(name, name), aspect=30, pad=0.015)
     return figure
 
 

@@ -13,6 +13,7 @@ from PIL import Image
 from fwi_cli.earth.grid import Field, Grid
 from fwi_cli.io.atomic import replacing
 from fwi_cli.report import canvas
+from fwi_cli.survey.components import quantity
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Traces, by_component
 from fwi_cli.survey.wavelets import Wavelet
@@ -22,11 +23,17 @@ SEISMOGRAMS = 7
 FRAME_MILLISECONDS = 80
 
 
+def component_title(name: str) -> str:
+    return quantity(name)[0].lower() + f" along {name}" * (name in ("x", "y", "z"))
+
+
 def gathers(shots: dict[str, Traces]) -> Figure:
-    """Single shots side by side, by label, all on the first one's scale."""
+    """Single shots side by side, by label, each on the scale of the first that has its unit."""
     figure, axes = canvas.panels(1, len(shots), 4.6, max(3.0 * len(shots), 5.0), sharey=True)
-    colours: dict[str, Any] = canvas.signed_colours(next(iter(shots.values())).values, GATHER_CLIP) | {"cmap": "gray_r"}
-    for ax, (label, shot) in zip(axes, shots.items(), strict=True):
+    scales: dict[tuple[str, ...], dict[str, Any]] = {}
+    kinds = [quantity(shot.geometry.component_names[0]) for shot in shots.values()]
+    for index, (ax, (label, shot)) in enumerate(zip(axes, shots.items(), strict=True)):
+        colours = scales.setdefault(kinds[index], canvas.signed_colours(shot.values, GATHER_CLIP) | {"cmap": "gray_r"})
         along, name = canvas.receiver_axis(shot.geometry)
         half = (along[-1] - along[0]) / (2 * len(along) - 2) if len(along) > 1 else 0.5
         extent = (
@@ -38,10 +45,10 @@ def gathers(shots: dict[str, Traces]) -> Figure:
         image = ax.imshow(shot.values.T, extent=extent, aspect="auto", **colours)
         ax.set_title(label, loc="left", fontsize=10)
         ax.set_xlabel(name)
+        if kinds[index] not in kinds[index + 1 : index + 2]:
+            label = kinds[index][0] if shot.geometry.components is None else "{} ({})".format(*kinds[index])
+            figure.colorbar(image, ax=ax, label=label, aspect=30, pad=0.03)
     axes[0].set_ylabel("Time (s)")
-    figure.colorbar(
-        image, ax=axes, label="Pressure" if shot.geometry.components is None else "Velocity (m/s)", aspect=30, pad=0.015
-    )
     return figure
 
 
@@ -62,7 +69,7 @@ def seismograms(versions: dict[str, Traces]) -> Figure:
             ax.plot(times, CubicSpline(seen.times, wiggles.T)(times), **style)[0].set_label(label)
         ax.set_yticks(range(len(shown)), [f"{offset:.0f}" for offset in seen.geometry.offsets[shown]])
         ax.set(ylabel="Offset (m)", xlim=seen.times[[0, -1]])
-        ax.set_title(f"Velocity along {component}" if component else "Pressure", loc="left", fontsize=10)
+        ax.set_title(component_title(component).capitalize(), loc="left", fontsize=10)
     axes[0].legend(fontsize=8, loc="upper left")
     axes[-1].set_xlabel("Time (s)")
     return figure

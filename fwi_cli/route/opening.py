@@ -76,7 +76,7 @@ def _for_short_records(experiment: Experiment, plan: Plan, probe: Probe, route: 
         return route
     power = np.square(records.values, dtype=float)
     gains = 1 / np.maximum(power.sum(axis=1), 1e-300) * power.any(axis=1)  # so that far traces count
-    energy = gains @ power - (gains.sum() * np.mean(np.square(probe.noise.values, dtype=float)) if probe.noise else 0)
+    energy = gains @ power - (gains @ np.mean(np.square(probe.noise.values, dtype=float), axis=1) if probe.noise else 0)
     if not ends_loudly(records.times, energy):
         return route
     end, offsets = float(records.times[-1]), used_offsets(experiment)

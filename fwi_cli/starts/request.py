@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fwi_cli.compute.workers import Workers
+from fwi_cli.config.earth import FromVp
 from fwi_cli.config.inversion import InversionTable
 from fwi_cli.earth.grid import Field
 from fwi_cli.errors import warn
@@ -38,7 +39,8 @@ def within_bounds(inversion: InversionTable, vp: Field) -> Field:
 
 def finished(spec: Any, inputs: Inputs, vp: Field) -> Field:
     """With the parts that its table adds, and within what the experiment allows, so that it is never refused."""
-    grid, inversion, vs = inputs.grid, inputs.config.inversion, (inputs.true | inputs.initial).get("vs", 0.0)
+    grid, inversion, follows = inputs.grid, inputs.config.inversion, isinstance(inputs.config.model.initial.vs, FromVp)
+    vs = 0.0 if follows else (inputs.true | inputs.initial).get("vs", 0.0)
     vp = with_parts("vp", vp.clip(*PLAUSIBLE["vp"]), grid, spec, {})
     allowed = within_bounds(inversion, np.where(vp < LEAST_RATIO * vs, USUAL_RATIO * vs, vp))
     if (cut := (allowed != vp) & ~grid.above_ground).any():

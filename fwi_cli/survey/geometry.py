@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.survey.components import PRESSURE, names_of
+
 
 class Blend(NamedTuple):
     """Shots that each fire several sources at once."""
@@ -23,7 +25,7 @@ class Geometry:
     sources: NDArray[np.float64]  # a row a shot
     receivers: NDArray[np.float64]  # a row a trace
     shot_of_trace: NDArray[np.int64]  # ascending
-    components: NDArray[np.int64] | None = None  # the axis that each trace records, unless that is pressure
+    components: NDArray[np.int64] | None = None  # as in `survey.components`; None if all are pressure
     numbers: NDArray[np.int64] | None = None  # each trace's in the whole survey, if this is a part
     blend: Blend | None = None  # in place of `sources`
 
@@ -89,6 +91,11 @@ class Geometry:
     def without(self, axis: int) -> "Geometry":
         """Seen along one axis of 3D."""
         return replace(self, sources=np.delete(self.sources, axis, 1), receivers=np.delete(self.receivers, axis, 1))
+
+    @property
+    def component_names(self) -> NDArray[np.str_]:
+        """[trace]."""
+        return names_of(np.full(self.traces, PRESSURE) if self.components is None else self.components, self.axes)
 
     @property
     def axes(self) -> str:

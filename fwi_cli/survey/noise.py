@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
+from fwi_cli.survey.components import sensors
 from fwi_cli.survey.records import Kind, Traces
 
 
@@ -21,22 +22,29 @@ def without_lows(records: Traces, cut: float, kept: float) -> Traces:
 def with_noise(records: Kind, level: float, seed: int, of_median: bool = False, highest: float | None = None) -> Kind:
     """Plus white noise whose RMS is `level` times each shot's; in spectra, at each frequency.
 
-    In records it may be that `of_median` trace instead, and hold nothing above `highest` (Hz).
+    In records it may be that `of_median` trace instead, and hold nothing above `highest` (Hz). Hydrophones, geophones
+    and fibres each have their own RMS.
     """
-    values = records.values.copy()
-    median = float(np.median(np.sqrt(np.mean(np.abs(values) ** 2, axis=1, dtype=float)))) if of_median else None
-    for shot in range(records.geometry.shots):
-        part = values[records.geometry.traces_of(shot)]
+    values, geometry = records.values.copy(), records.geometry
+    sizes = np.sqrt(np.mean(np.abs(values) ** 2, axis=1, dtype=float))
+    for traces in sensors(geometry.components).values() if of_median else ():
+        sizes[traces] = np.median(sizes[traces])
+    for shot in range(geometry.shots):
+        part, own = values[traces := geometry.traces_of(shot)], sizes[traces, None]
+        kinds = sensors(None if geometry.components is None else geometry.components[traces]).values()
         if isinstance(records, Traces):
             noise = np.random.RandomState([seed, shot]).standard_normal(part.shape)
             if highest:
                 passed = fft.rfftfreq(part.shape[1], records.interval) <= highest
                 noise = fft.irfft(fft.rfft(noise) * passed, part.shape[1]) / np.sqrt(passed.mean())
-            part += level * (np.sqrt(np.mean(np.square(part, dtype=float))) if median is None else median) * noise
+            for rows in kinds:
+                size = own[rows][0] if of_median else np.sqrt(np.mean(np.square(part[rows], dtype=float)))
+                part[rows] += level * size * noise[rows]
             continue
         for column, frequency in zip(part.T, records.frequencies, strict=True):
             # Seeded by the frequency, so that its noise does not depend on which others are modelled.
             generator = np.random.RandomState([seed, shot, int(np.float32(frequency.real).view(np.uint32))])
             noise = generator.standard_normal(2 * len(column)).view(complex)
-            column += level * np.sqrt(np.mean(np.abs(column.astype(complex)) ** 2) / 2) * noise
+            for rows in kinds:
+                column[rows] += level * np.sqrt(np.mean(np.abs(column[rows].astype(complex)) ** 2) / 2) * noise[rows]
     return replace(records, values=values)

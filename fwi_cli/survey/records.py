@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from fwi_cli.survey.components import names_of
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.stored import mapped
 from fwi_cli.survey.wavelets import LOWPASS_RINGING, butterworth
@@ -116,8 +117,8 @@ def one_shot(records: Kind, shot: int) -> Kind:
 
 
 def by_component(records: Kind) -> dict[str, Kind]:
-    """By its axis; pressure is ""."""
+    """By its name; if all are pressure, that is ""."""
     components, axes = records.geometry.components, records.geometry.axes
     if components is None:
         return {"": records}
-    return {axes[axis]: chosen(records, components == axis) for axis in np.unique(components)[::-1]}
+    return {str(names_of(each, axes)): chosen(records, components == each) for each in np.unique(components)[::-1]}

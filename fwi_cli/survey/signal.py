@@ -1,12 +1,13 @@
 """How much of the records is noise, and in which band they stand above it."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from fwi_cli.survey.components import sensors
 from fwi_cli.survey.records import Traces, end_taper
 
 MOST_TRACES = 1000  # that are measured
@@ -29,30 +30,43 @@ def _typical(values: NDArray[np.float64], taper: NDArray[np.float64], interval: 
     return Spectrum(fft.rfftfreq(len(taper), interval), np.median(power, axis=0) / np.log(2))
 
 
-def _some(records: Traces) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The values and offsets of traces that are not dead, from all over the survey."""
-    some = np.unique(np.linspace(0, records.geometry.traces - 1, MOST_TRACES).astype(int))
+Noise = dict[int, Spectrum]  # by the kinds of `sensors`
+
+
+def _some(records: Traces, among: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The values and offsets of traces that are not dead, from all over those `among` the survey's."""
+    numbers = np.arange(records.geometry.traces)[among]
+    some = numbers[np.unique(np.linspace(0, len(numbers) - 1, MOST_TRACES).astype(int))]
     values = np.asarray(records.values[some], float)
     live = values.any(axis=1) | ~values.any()
     return values[live], records.geometry.offsets[some][live]
 
 
-def noise_spectrum(records: Traces, fastest: float, onset: float) -> Spectrum | None:
+def noise_spectrum(records: Traces, fastest: float, onset: float) -> Noise | None:
     """From the far traces, between the shot's `onset` (s) and when a wave at `fastest` (m/s) reaches them.
 
     None if that time is too short.
     """
-    values, offsets = _some(records)
-    far = float(np.quantile(offsets, 0.8))
-    quiet = (records.times >= onset) & (records.times < onset + far / fastest)
-    if (count := int(quiet.sum())) < FEWEST_QUIET:
-        return None
-    return _typical(values[offsets >= far][:, quiet], np.hanning(count + 2)[1:-1], records.interval)
+    found = {}
+    for kind, traces in sensors(records.geometry.components).items():
+        values, offsets = _some(records, traces)
+        far = float(np.quantile(offsets, 0.8))
+        quiet = (records.times >= onset) & (records.times < onset + far / fastest)
+        if (count := int(quiet.sum())) < FEWEST_QUIET:
+            return None
+        found[kind] = _typical(values[offsets >= far][:, quiet], np.hanning(count + 2)[1:-1], records.interval)
+    return found
 
 
-def usable_band(records: Traces, noise: Spectrum | None) -> tuple[float, float] | None:
-    """The frequencies (Hz) around the spectrum's peak where it stands above the `noise`; None if it does nowhere."""
-    frequencies, power = _typical(_some(records)[0], end_taper(records.times), records.interval)
+def usable_band(records: Traces, noise: Noise | None) -> tuple[float, float] | None:
+    """The frequencies (Hz) around the spectrum's peak where some sensor stands above the `noise`, if any does."""
+    kinds = sensors(records.geometry.components).items()
+    bands = [band for kind, traces in kinds if (band := _band(records, traces, noise[kind] if noise else None))]
+    return (min(low for low, _ in bands), max(high for _, high in bands)) if bands else None
+
+
+def _band(records: Traces, traces: Any, noise: Spectrum | None) -> tuple[float, float] | None:
+    frequencies, power = _typical(_some(records, traces)[0], end_taper(records.times), records.interval)
     # The geometric mean bridges the notches of ghosts and layers, and keeps the band's edges in place.
     power = np.exp(ndimage.uniform_filter1d(np.log(power + 1e-300), 3, mode="nearest"))
     floor = np.interp(frequencies, *noise) if noise else np.zeros(len(power))
@@ -71,9 +85,10 @@ def usable_band(records: Traces, noise: Spectrum | None) -> tuple[float, float] 
     return (float(inside[0]), float(inside[-1])) if len(inside) > 1 else None
 
 
-def noise_like(records: Traces, noise: Spectrum) -> Traces:
+def noise_like(records: Traces, noise: Noise) -> Traces:
     """Records of noise alone, with that spectrum. They are always the same ones."""
     shape = records.geometry.traces, len(records.times)
     white = fft.rfft(np.random.default_rng(0).standard_normal(shape, np.float32))
-    colour = np.sqrt(np.interp(fft.rfftfreq(shape[1], records.interval), *noise)).astype(np.float32)
-    return replace(records, values=fft.irfft(white * colour, shape[1]))
+    for kind, traces in sensors(records.geometry.components).items():
+        white[traces] *= np.sqrt(np.interp(fft.rfftfreq(shape[1], records.interval), *noise[kind])).astype(np.float32)
+    return replace(records, values=fft.irfft(white, shape[1]))

@@ -3,7 +3,11 @@
 UNSAID = (0, 1)  # unknown, and "seismic data"
 PRESSURE = 11
 GEOPHONES = {"z": 12, "y": 13, "x": 14}  # vertical, cross-line and in-line
-COMPONENTS = {PRESSURE: "p", 15: "z"} | {code: axis for axis, code in GEOPHONES.items()}
+BY_COMPONENT = GEOPHONES | {
+    "p": PRESSURE,
+    "strain": 16_000,
+}  # the standard has none for fibres, and leaves this one free
+COMPONENTS = {15: "z"} | {code: name for name, code in BY_COMPONENT.items()}
 DEAD, DEPTH_DOMAIN, OTHER = 2, 25, -1
 # These hold no record of the waves in the ground, and leave without a warning.
 AUXILIARY = {

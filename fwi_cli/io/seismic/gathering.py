@@ -43,9 +43,8 @@ def open_traces(path: Source, sample_format: str | None = None) -> SeismicFile:
     headers: dict = {"record": geometry.shot_of_trace + 1.0, "delay": records.times[0], "interval": records.interval}
     headers |= {"samples": len(records.times)} | recorded
     if geometry.components is not None:
-        headers["code"] = recorded.get(
-            "code", np.array([codes.GEOPHONES[axis] for axis in geometry.axes])[geometry.components]
-        )
+        names, which = np.unique(geometry.component_names, return_inverse=True)
+        headers["code"] = recorded.get("code", np.array([codes.BY_COMPONENT[name] for name in names])[which])
     for station, positions in zip(
         STATIONS, (geometry.sources[geometry.shot_of_trace], geometry.receivers), strict=True
     ):

@@ -58,6 +58,7 @@ class Taps:
         vector, lane = np.divmod(column, layout.lanes)
         keys, tap = np.unique(depth[station] * layout.stride + vector * layout.lanes, return_inverse=True)
         self.channels = len(keys) * layout.lanes
+        self.late, self.late_channels = np.zeros(len(positions), bool), slice(self.channels, None)
         self.across = sparse.csr_array(
             (weights[station, 1, entry].astype(layout.dtype), (station, tap * layout.lanes + lane)),
             shape=(len(positions), self.channels),

@@ -57,12 +57,14 @@ def _kind(model: Model) -> type[UniformDensity]:
 class Propagator:
     """A `ScatteringPropagator`."""
 
+    late_unit = 1.0
+
     def __init__(self, material: UniformDensity, setup: Setup, step: float, top: float) -> None:
         self.material, self.medium, self.layout, self.step = material, material.medium, material.layout, step
         self.scheme, self._inverted = material.scheme(step, top, setup.absorbed), setup.inverted
         self.snapshot_shape = (1 + ("rho" in setup.inverted), self.layout.size)
 
-    def incident(self, shot: Shot, clock: Clock, record: NDArray[Any] | None, borrow: Borrow) -> "Wave":
+    def incident(self, shot: Shot, clock: Clock, record: NDArray[Any] | None, borrow: Borrow, imaging: bool) -> "Wave":
         scale = float(np.abs(clock.source).max()) or 1.0
         series: NDArray[Any] = np.outer(clock.source / scale, shot.source.across.toarray()).astype(self.layout.dtype)
         reached = np.tile(shot.source.box, (clock.count + 1, 1))
@@ -78,7 +80,7 @@ class Propagator:
         return self.layout.fields(*(image / scale for image in self.material.scatterers(on_mesh))), scale
 
     def scatter(self, shot: Shot, clock: Clock, record: NDArray[Any], borrow: Borrow, scatterer: NDArray[Any]) -> float:
-        incident = self.incident(shot, clock, None, borrow)
+        incident = self.incident(shot, clock, None, borrow, True)
         scattered = Wave(self, borrow, incident.reached, None, (shot.receivers, record))
         snapshots = borrow(BORN_STEPS, min(len(scatterer), 2), self.layout.size)
         for first in range(0, clock.count, BORN_STEPS):

@@ -27,6 +27,10 @@ class Scheme(NamedTuple):
     filters: Array  # [3, place, 5, lane]: decay and gain of 1/s − 1, on the nodes and half a cell on; minus friction
     mirrors: Array  # empty without a free surface
     tile_rows: int  # the planes that a pass is working on stay in cache if they are this narrow
+    springs: Array  # [spring, 2, lane]: see `updates.Extras`
+    shears: bool
+    curved: bool
+    tracks: bool = False  # whether the whole strain is kept, for a gradient
 
 
 @inlined
@@ -47,12 +51,13 @@ def _axes(scheme: Scheme, filters: Array, memory: Pointer, terms: int, z: int, y
 
 @inlined
 def _rows(update: Any, scheme: Scheme, state: Array, memory: Pointer, terms: int, z: int, rows: Any) -> None:
+    extras = (pointer(scheme.springs, 0), len(scheme.springs), scheme.tracks, scheme.shears, scheme.curved)
     for y in range(max(rows[0], 0), min(rows[1], scheme.counts[1])):
         for vector in range(scheme.counts[2]):
             i = scheme.start + z * scheme.steps[0] + y * scheme.steps[1] + vector * width(memory)
             axes = _axes(scheme, scheme.filters, memory, terms, z, y, vector)
             here, coefficients = pointer(state, i), pointer(scheme.coefficients, i)
-            update(here, coefficients, state.shape[1], axes, scheme.weights, len(scheme.axes) == 3)
+            update(here, coefficients, state.shape[1], axes, scheme.weights, len(scheme.axes) == 3, extras)
 
 
 @inlined
@@ -71,7 +76,10 @@ def _mirror(scheme: Scheme, state: Array, first: int, stop: int, rows: Any) -> N
 
 @inlined
 def _entries(scheme: Scheme, stations: Any, step: int, z: int, rows: Any) -> range:
-    """Those of the stations that lie in these rows of a plane; none once their series has ended."""
+    """Those of the stations that lie in these rows of a plane; none once their series has ended.
+
+    The planes of the second family are counted after those of the first.
+    """
     starts, ny = stations[0], scheme.counts[1]
     if step >= len(stations[3]):
         return range(0)
@@ -80,10 +88,10 @@ def _entries(scheme: Scheme, stations: Any, step: int, z: int, rows: Any) -> ran
 
 @inlined
 def _drive(scheme: Scheme, state: Array, sources: Any, step: int, z: int, rows: Any) -> None:
-    (_, places, weights, series), fields, coefficients = sources, pointer(state, 0), pointer(scheme.coefficients, 0)
+    (_, places, weights, series), fields = sources, pointer(state, 0)
     for entry in _entries(scheme, sources, step, z, rows):
         i, strength = places[entry, 0], load(pointer(series, step * series.shape[1]), places[entry, 1])
-        store(fields, i, load(fields, i) + weights[entry] * strength * load(coefficients, i))
+        store(fields, i, load(fields, i) + strength * load(pointer(weights, 0), entry * width(fields)))
 
 
 @inlined
@@ -98,7 +106,7 @@ def _record(scheme: Scheme, state: Array, receivers: Any, step: int, z: int, row
 def _sweep(first: Any, second: Any, family: int, scheme: Scheme, wave: Any, start: int, count: int, slab: Slab) -> None:
     """`count` steps from `start`. `family` is the number of fields in the first."""
     (state, memory, sources, receivers, _), reach, ny = wave, len(scheme.weights), scheme.counts[1]
-    ahead = reach if len(scheme.axes) == 3 else 0
+    ahead, planes = reach if len(scheme.axes) == 3 else 0, scheme.counts[0]
     for row in range(-ahead, ny + 2 * ahead * (count - 1), scheme.tile_rows):
         for front in range(min(slab[0] - reach, slab[2]), max(slab[1] - reach, slab[3]) + 2 * reach * (count - 1)):
             for k in range(count):
@@ -108,12 +116,15 @@ def _sweep(first: Any, second: Any, family: int, scheme: Scheme, wave: Any, star
                     if z + reach == 0:
                         _mirror(scheme, state, 0, family, leading)
                     _rows(second, scheme, state, pointer(memory, memory.shape[1]), family, z + reach, leading)
+                    _drive(scheme, state, sources, start + k, planes + z + reach, leading)
+                    if slab[3] - slab[2] == planes:
+                        _record(scheme, state, receivers, start + k, planes + z + reach, leading)
                 if slab[2] <= z < slab[3]:
                     if z == 0:
                         _mirror(scheme, state, family, len(state), tile)
                     _rows(first, scheme, state, pointer(memory, 0), family, z, tile)
                     _drive(scheme, state, sources, start + k, z, tile)
-                    if slab[3] - slab[2] == scheme.counts[0]:
+                    if slab[3] - slab[2] == planes:
                         _record(scheme, state, receivers, start + k + 1, z, tile)
 
 
@@ -126,16 +137,16 @@ def _stretched(value: Any, axis: updates.Axis, half: int, field: int) -> Any:
 
 @inlined
 def _stretch(scheme: Scheme, state: Array, stretching: Any, due: bool) -> None:
-    """Pass the fields through the filter s of each layer that they lie in. If `due`, write the result."""
-    filters, halves, memory, result = stretching
-    fields, size = state.shape
+    """Pass the imaged fields through the filter s of each layer that they lie in. If `due`, write the result."""
+    filters, halves, memory, result = stretching  # `halves` [field, 4] end with each one's number in the state
+    fields, size = result.shape
     for z in range(scheme.counts[0]):
         for y in range(scheme.counts[1]):
             for vector in range(scheme.counts[2]):
                 axes = _axes(scheme, filters, pointer(memory, 0), fields, z, y, vector)
                 i = scheme.start + z * scheme.steps[0] + y * scheme.steps[1] + vector * width(axes[0][2])
                 for field in range(fields if due or axes[0][1] or axes[1][1] or axes[2][1] else 0):
-                    value = load(pointer(state, field * size), i)
+                    value = load(pointer(state, halves[field, 3] * size), i)
                     for axis in range(3):
                         value = _stretched(value, axes[axis], halves[field, axis], field)
                     if due:
@@ -146,14 +157,14 @@ def _stretch(scheme: Scheme, state: Array, stretching: Any, due: bool) -> None:
 def _march(first: Any, second: Any, family: int, scheme: Scheme, wave: Any, job: Any) -> None:
     """Take steps `start` to `stop` in a slab, `fused` in each pass. An empty slab finishes a step that others took.
 
-    Sources and receivers are a `Stations`' starts, places and weights, and a series [step, channel].
+    Sources and receivers are `stations.Entries`, and a series [step, channel].
     """
     mode = flush_denormals()
     (start, stop, fused, slab, due), planes = job, scheme.counts[0]
     for n in range(start, stop, fused):
         _sweep(first, second, family, scheme, wave, n, min(fused, stop - n), slab)
-        for z in range(planes if slab[3] == 0 else 0):
-            _record(scheme, wave[0], wave[3], n + 1, z, (0, scheme.counts[1]))
+        for z in range(2 * planes if slab[3] == 0 else 0):
+            _record(scheme, wave[0], wave[3], n + (z < planes), z, (0, scheme.counts[1]))
         if len(wave[4][3]) and (slab[3] == 0 or slab[3] - slab[2] == planes):
             _stretch(scheme, wave[0], wave[4], n + 1 == due)
     restore_denormals(mode)
@@ -167,3 +178,18 @@ def advance_elastic(scheme: Scheme, wave: Any, job: Any) -> None:
 @kernel
 def advance_acoustic(scheme: Scheme, wave: Any, job: Any) -> None:
     _march(updates.pressure, updates.fluxes, 1, scheme, wave, job)
+
+
+@kernel
+def advance_solid(scheme: Scheme, wave: Any, job: Any) -> None:
+    _march(updates.solid_velocities, updates.solid_stresses, len(scheme.axes), scheme, wave, job)
+
+
+@kernel
+def advance_viscoacoustic(scheme: Scheme, wave: Any, job: Any) -> None:
+    _march(updates.viscous_pressure, updates.viscous_fluxes, 1, scheme, wave, job)
+
+
+@kernel
+def advance_sh(scheme: Scheme, wave: Any, job: Any) -> None:
+    _march(updates.pressure, updates.sh_stresses, 1, scheme, wave, job)

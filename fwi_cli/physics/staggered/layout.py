@@ -10,14 +10,58 @@ from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.pml import damping_profile
 
 Stagger = tuple[int, ...]  # the axes along which a field lies half a cell past its node
+SHEARS = {2: [(0, 1)], 3: [(0, 2), (0, 1), (1, 2)]}  # zx; zx, zy, yx
 
 
 class Fields(NamedTuple):
-    staggers: list[Stagger]
+    """A wave's state is its two families, and then for each of the `springs` a strain for each of the `stresses`.
+
+    The first spring's strain is the whole one. The others are those of the standard linear solids.
+    """
+
+    staggers: list[Stagger]  # of the two families
     coefficients: list[Stagger]
     first_family: int  # the number of its fields, which come first
     mirror_signs: list[int]  # above a free surface; 0 if none is needed
-    normal_stresses: int = 0  # they follow the first family, and share two coefficients
+    stresses: range = range(0)  # the fields that follow from strains
+    springs: int = 0
+
+    @property
+    def sources(self) -> list[int]:
+        """For each field of the state: the one of the families that lies at its place and time."""
+        return [*range(len(self.staggers)), *list(self.stresses) * self.springs]
+
+    @property
+    def imaged(self) -> list[int]:
+        """The adjoint wave's fields that a gradient takes. The first family leads."""
+        own = [field for field in range(len(self.staggers)) if field < self.first_family or field not in self.stresses]
+        return own + [len(self.staggers) + strain for strain in range(len(self.stresses))]
+
+    @property
+    def imaged_staggers(self) -> list[Stagger]:
+        return [self.staggers[self.sources[field]] for field in self.imaged]
+
+    @property
+    def kept(self) -> list[int]:
+        """The incident wave's: the same, and the solids' strains."""
+        return [*self.imaged, *range(len(self.staggers) + len(self.stresses), len(self.sources))]
+
+    def is_late(self, field: int) -> bool:
+        """Whether it lives between the steps."""
+        return self.sources[field] >= self.first_family
+
+
+def acoustic_fields(ndim: int) -> Fields:
+    """The pressure, and then the velocities."""
+    return Fields([(), *((axis,) for axis in range(ndim))], [], 1, [-1, 1] + [0] * (ndim - 1))
+
+
+def elastic_fields(ndim: int, shears: bool) -> Fields:
+    """The velocities, the normal stresses, and any shear stresses."""
+    along: list[Stagger] = [(axis,) for axis in range(ndim)]
+    pairs = SHEARS[ndim] * shears
+    signs = [1] * ndim + [-1] + [0] * (ndim - 1) + [-(0 in pair) for pair in pairs]
+    return Fields([*along, *[()] * ndim, *pairs], [], ndim, signs)
 
 
 class Layout:

@@ -4,7 +4,7 @@ Densities are in units of `REFERENCE_DENSITY`. Between nodes, density is the mea
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,10 +14,10 @@ from scipy import ndimage
 from fwi_cli.earth.grid import Field, Model
 from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.staggered.layout import Fields, Layout, Stagger
-from fwi_cli.physics.staggered.stations import Stations
-from fwi_cli.physics.time_domain.timing import Clock
+from fwi_cli.physics.time_domain.equation import Setup
 
 Spread = Callable[[Field, int, bool], Field]  # a derivative's weights, without their signs: along an axis, to a half
+Responses = list[tuple[int, Any]]  # fields of the state, and what is added to each
 
 
 def between(field: Field, stagger: Stagger) -> Field:
@@ -33,53 +33,59 @@ def between_transposed(field: Field, stagger: Stagger) -> Field:
     return field
 
 
+def harmonic_mean(modulus: Field, stagger: Stagger) -> Field:
+    """It is zero beside a fluid."""
+    if not stagger:
+        return modulus
+    return (between(np.sign(modulus), stagger) == 1) / between(1 / np.where(modulus, modulus, 1.0), stagger)
+
+
 class Material(ABC):
     """A medium as one equation's kernel takes it, and the way back from the kernel's images to its gradient."""
 
     advance: ClassVar[Any]  # the kernel
-    sharpened: ClassVar[bool]  # for `Setup.medium`
+    stations: ClassVar[Any]  # one of `sensors`
+    pressure_first: ClassVar[bool]  # whether the first family is pressure, and not velocity
 
-    def __init__(self, layout: Layout, medium: Medium) -> None:
-        self.layout, self.medium = layout, medium
-        self.density = np.ones_like(medium.slowness2) if medium.density is None else medium.density
-        self.modulus = self.density / medium.slowness2  # λ + 2μ
-        self.buoyancies = [1 / between(self.density, (axis,)) for axis in range(layout.ndim)]
+    def __init__(self, layout: Layout, setup: Setup, medium: Medium) -> None:
+        self.layout, self.setup, self.medium = layout, setup, medium
+        self.density = np.ones(layout.mesh.shape) if medium.density is None else medium.density
 
-    @staticmethod
+    @classmethod
     @abstractmethod
-    def fields(ndim: int) -> Fields: ...
-
-    @staticmethod
-    @abstractmethod
-    def stations(layout: Layout, positions: NDArray[np.float64], axes: NDArray[np.int64] | None) -> Stations:
-        """Each along its own of `axes`; with none, they are explosions."""
-
-    @abstractmethod
-    def source_unit(self, step: float) -> float:
-        """What a source of strength 1 is to the kernel."""
-
-    @abstractmethod
-    def source_series(self, clock: Clock) -> NDArray[np.float64]:
-        """[step]: what the kernel fires for the wavelet."""
-
-    @abstractmethod
-    def source_response(self, z: NDArray[Any]) -> NDArray[Any]:
-        """That, for a wavelet that varies as zⁿ."""
+    def fields(cls, setup: Setup) -> Fields: ...
 
     @abstractmethod
     def row_sums(self, spread: Spread) -> list[Field]:
-        """Of the symmetric operator on the first family, in absolute values."""
+        """Of the symmetric operator on one family, in absolute values."""
 
     @abstractmethod
-    def coefficients(self, ratio: float) -> list[Field]:
+    def coefficients(self, ratio: float) -> Iterable[Field]:
         """Moduli are multiplied by the `ratio` (dt / h)²."""
 
     @abstractmethod
-    def by_logarithms(self, images: list[Field], per_ratio: float) -> tuple[list[Field], Field, Any]:
-        """From the derivatives by each density and compliance: those by the former, by log(λ + 2μ) and by log μ."""
+    def correlate(self, images: NDArray[Any], incident: NDArray[Any], adjoint: NDArray[Any], sign: int) -> None:
+        """Add `sign` times the products of the `Fields.kept` and the `Fields.imaged` ones to the `images`."""
+
+    @abstractmethod
+    def gradient(self, images: NDArray[Any], step: float) -> Model:
+        """On the mesh, by at least the inverted parameters. `images` are [coefficient, size]."""
+
+    @property
+    def curvatures(self) -> list[Field]:
+        """At each velocity, if they add to the normal strains. They follow the buoyancies among the coefficients."""
+        return []
+
+    def responses(self, field: int, coefficient: Callable[[int], Any], gains: NDArray[np.float64]) -> Responses:
+        """To a unit force on a velocity, or a unit strain on a stress. `gains` are those of the springs."""
+        return [(field, coefficient(field))]
+
+    def picture(self, state: NDArray[Any]) -> Field:
+        """Pressure, vertical velocity, or that of SH waves."""
+        return self.layout.nodes(state[0]).astype(float)
 
     def stable_step(self, weights: NDArray[np.float64]) -> float:
-        """The longest time step (s), from Gershgorin's bound, which is exact in a uniform medium."""
+        """The longest time step (s), from Gershgorin's bound, which is exact in a uniform, isotropic medium."""
         sizes = np.abs(np.concatenate([weights[::-1], weights]))
 
         def spread(field: Field, axis: int, half: bool) -> Field:
@@ -87,16 +93,9 @@ class Material(ABC):
 
         return 2 * self.layout.mesh.spacing / float(max(each.max() for each in self.row_sums(spread))) ** 0.5
 
-    def gradient(self, images: NDArray[Any], step: float) -> Model:
-        """On the mesh, from the products [coefficient, size] of the incident and the adjoint fields.
-
-        The scheme is linear in density and in compliance. These are the derivatives by them, but for a sign.
-        """
-        layout, by = self.layout, []
-        for index, (image, stagger) in enumerate(zip(images, layout.fields.coefficients, strict=True)):
-            by.append(layout.nodes(image).astype(float) * (-1 if index < layout.fields.first_family else 1))
-            if layout.mesh.free_surface and 0 not in stagger:
-                by[-1][0] /= 2
-        masses, by_modulus, by_mu = self.by_logarithms(by, (layout.mesh.spacing / step) ** 2)
-        by_density = self.density * sum(between_transposed(each, (axis,)) for axis, each in enumerate(masses))
-        return {"vp": -by_modulus / self.medium.slowness2, "vs": 2 * by_mu, "rho": by_density + by_modulus + by_mu}
+    def image(self, images: NDArray[Any], index: int) -> Field:
+        """One of them on the mesh. A node on a free surface stands for half a cell."""
+        image = self.layout.nodes(images[index]).astype(float)
+        if self.layout.mesh.free_surface and 0 not in self.layout.fields.coefficients[index]:
+            image[0] /= 2
+        return image

@@ -3,6 +3,8 @@
 from fwi_cli.compute.jit import Array, kernel
 from fwi_cli.compute.simd import flush_denormals, load, pointer, restore_denormals, store, width, zeros
 
+BLOCK = 1024  # elements: as many of each field stay in cache
+
 
 @kernel
 def accumulate(sums: Array, weights: Array, field: Array) -> None:
@@ -43,4 +45,18 @@ def correlate(images: Array, a: Array, b: Array, sign: int, normals: int) -> Non
             rest += (load(left, k * size + i) - left_mean) * (load(right, k * size + i) - right_mean)
         store(image, i, load(image, i) + sign * (left_mean * right_mean))
         store(image, size + i, load(image, size + i) + sign * rest)
+    restore_denormals(mode)
+
+
+@kernel
+def add_products(images: Array, a: Array, b: Array, sign: int, table: Array) -> None:
+    """For each row of the `table`: add to an image `sign` times a field of `a` times one of `b`."""
+    mode = flush_denormals()
+    size, lanes = a.shape[1], width(pointer(a, 0))
+    for first in range(0, size, BLOCK):
+        for row in range(len(table)):
+            image = pointer(images, table[row, 0] * size)
+            left, right = pointer(a, table[row, 1] * size), pointer(b, table[row, 2] * size)
+            for i in range(first, min(first + BLOCK, size), lanes):
+                store(image, i, load(image, i) + sign * (load(left, i) * load(right, i)))
     restore_denormals(mode)

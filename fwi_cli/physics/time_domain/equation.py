@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from fwi_cli.compute.workers import Workers
-from fwi_cli.earth.grid import Field, Model
+from fwi_cli.earth.grid import THOMSEN, Field, Model, fastest
 from fwi_cli.physics import pml
+from fwi_cli.physics.attenuation import NO_SOLIDS, Solids
 from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.time_domain.timing import Clock
@@ -31,6 +32,13 @@ class Setup:
     source_type: str | None = None  # None for a source of pressure
     tuned: bool = False  # whether staggered stencils are fitted to few points a wavelength
     layers: pml.Layers = pml.ACOUSTIC
+    parameters: Collection[str] = ("vp",)  # all that the model has
+    solids: Solids = NO_SOLIDS
+    water_rows: NDArray[np.int64] | None = None  # of an elastic model
+
+    @property
+    def anisotropic(self) -> bool:
+        return any(name in THOMSEN for name in self.parameters)
 
     @property
     def dtype(self) -> type:
@@ -39,7 +47,7 @@ class Setup:
     def medium(self, model: Model, sharpened: bool) -> Medium:
         """Density is `sharpened` by as much as a staggered derivative weakens its reflections."""
         sharpening = (1 / 16 if self.mesh.coarsened else 1 / 48) * sharpened
-        return Medium(self.mesh, model, max(self.ceiling, 1.3 * model["vp"].max()), sharpening)
+        return Medium(self.mesh, model, max(self.ceiling, 1.3 * fastest(model)), sharpening)
 
 
 class Stations(Protocol):
@@ -47,6 +55,8 @@ class Stations(Protocol):
 
     channels: int
     across: sparse.csr_array
+    late: NDArray[np.bool_]  # [station]: those that live half a step on, in units of `Propagator.late_unit`
+    late_channels: slice  # theirs, which come last
 
 
 class Shot(NamedTuple):
@@ -65,6 +75,7 @@ class Footprint(NamedTuple):
     snapshot: float
     checkpoint: int  # in snapshots
     step_seconds: float
+    spectrum: float = 0.0  # the real part of one frequency, in the hybrid domain
 
 
 class Adjoint(Protocol):
@@ -104,9 +115,10 @@ class Propagator(Protocol):
     step: float
     medium: Medium
     snapshot_shape: tuple[int, int]
+    late_unit: float
 
-    def incident(self, shot: Shot, clock: Clock, record: NDArray[Any], borrow: Borrow) -> Wave:
-        """At rest. The receivers' channels go to `record` [step, channel]."""
+    def incident(self, shot: Shot, clock: Clock, record: NDArray[Any], borrow: Borrow, imaging: bool) -> Wave:
+        """At rest. The receivers' channels go to `record` [step, channel]. Only if `imaging` will it keep snapshots."""
 
     def gradient(self, images: Any) -> Model:
         """By each inverted parameter, on the mesh."""
@@ -126,13 +138,14 @@ class SpectralPropagator(Propagator, Protocol):
     z [frequency] is what a field is multiplied by in a step.
     """
 
-    recorded_fields: int  # the first ones; the others live half a step earlier
-    source_unit: float
+    def source_response(self, z: NDArray[Any]) -> NDArray[Any]:
+        """What the kernel is to fire for a wavelet that varies as zⁿ."""
 
-    def source_response(self, z: NDArray[Any]) -> NDArray[Any]: ...
+    def transformed(self, receivers: Any, imaging: bool) -> tuple[list[int], NDArray[np.bool_]]:
+        """The fields that any `receivers` and the images need, and which of them live half a step earlier."""
 
-    def driven(self, shot: Shot, stations: Any, series: NDArray[Any]) -> Any:
-        """A wave with `run`, and with `accumulate(spectra, weights)`, which adds its fields times those weights."""
+    def driven(self, shot: Shot, stations: Any, series: NDArray[Any], imaging: bool) -> Any:
+        """A wave with `run`, and with `accumulate(spectra, weights, fields)`, which adds them times those weights."""
 
     def spectral_images(self, incident: NDArray[Any], adjoint: NDArray[Any], z: NDArray[Any]) -> NDArray[Any]: ...
 
@@ -147,7 +160,7 @@ class WaveEquation(Protocol):
     def sources(self, positions: NDArray[np.float64]) -> Stations: ...
 
     def receivers(self, positions: NDArray[np.float64], components: NDArray[np.int64]) -> Stations:
-        """`components` are axes; for pressure they are 0."""
+        """`components` are those of `survey.components`."""
 
     def stable_step(self, model: Model, roughly: bool = False) -> float:
         """The longest time step (s). `roughly` allows a quick guess, for an estimate."""

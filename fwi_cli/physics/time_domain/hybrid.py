@@ -43,16 +43,18 @@ class Transformed:
         return 0.0
 
     def shot_bytes(self, footprint: Footprint, receivers: Stations, step: float, adjoint: bool, room: float) -> float:
-        spectra = 2 * len(self._frequencies) * footprint.snapshot
+        spectra = 2 * len(self._frequencies) * footprint.spectrum
         if adjoint:  # the waves are gone before an image and two parts of the spectra are made
-            return 2 * spectra + max(footprint.wave, footprint.adjoint / 2 - footprint.wave + 2 * footprint.snapshot)
+            return 2 * spectra + max(
+                footprint.wave, footprint.adjoint / 2 - footprint.wave + 2 * footprint.snapshot + footprint.spectrum
+            )
         return footprint.wave + RECORDED_SHARE * spectra
 
     def _spectra(
-        self, propagator: SpectralPropagator, shot: Shot, stations: Any, pulses: Pulses, strengths: Any, leads: Any
+        self, propagator: SpectralPropagator, wave: Any, pulses: Pulses, fields: list[int], leads: Any
     ) -> NDArray[Any]:
-        """Of as many fields as there are `leads`, each taken that many steps early. `strengths` is [pulse, channel]."""
-        step, wave = propagator.step, propagator.driven(shot, stations, pulses.series @ strengths)
+        """Of some `fields` of a `wave` that fires these `pulses`. Each is taken `leads` steps early."""
+        step = propagator.step
         every = 1 if self._double else max(int(1 / (pulses.top + self.top / BAND * step)), 1)
         steps = np.arange(every, self._steps_after(pulses, step) + every, every)
         spectra = aligned_zeros((len(leads), 2 * len(self._frequencies), propagator.snapshot_shape[1]), self._dtype)
@@ -60,33 +62,38 @@ class Transformed:
         for n, gain in zip(steps.tolist(), every * end_taper(steps.astype(float)), strict=True):
             wave.run(n)
             turns = gain * np.exp(-1j * np.outer(n - pulses.centre - leads, angles))
-            wave.accumulate(spectra, np.concatenate([turns.real, turns.imag], axis=1).astype(self._dtype))
+            wave.accumulate(spectra, np.concatenate([turns.real, turns.imag], axis=1).astype(self._dtype), fields)
         return spectra
 
-    def _incident(self, propagator: SpectralPropagator, shot: Shot, fields: int) -> tuple[NDArray[Any], Any, Data]:
-        """The shot's spectra, the size [frequency] of a 1 in them, and its data."""
+    def _incident(self, propagator: SpectralPropagator, shot: Shot, imaging: bool) -> tuple[NDArray[Any], Any, Data]:
+        """The shot's spectra, the size [trace, frequency] of a 1 in them, and its data."""
         source, step, strengths = shot.source, propagator.step, shot.source.across.toarray()
         peak = float(np.abs(strengths).max(initial=0) * np.abs(source.driving).max(initial=0)) or 1.0
-        spectra = self._spectra(propagator, shot, source, self._pulses(step)[0], strengths / peak, np.zeros(fields))
-        response = propagator.source_response(np.exp(1j * _angles(self._frequencies, step)))
-        scale = peak * propagator.source_unit * self._source * response
-        real, imaginary = np.split(shot.receivers.sample(spectra), 2, axis=1)
+        pulses, fields = self._pulses(step)[0], propagator.transformed(shot.receivers, imaging)[0]
+        wave = propagator.driven(shot, source, pulses.series @ strengths / peak, imaging)
+        spectra = self._spectra(propagator, wave, pulses, fields, np.zeros(len(fields)))
+        z = np.exp(1j * _angles(self._frequencies, step))
+        scale = peak * self._source * propagator.source_response(z)
+        scale = scale * np.where(shot.receivers.late[:, None], propagator.late_unit * np.sqrt(z), 1)
+        real, imaginary = np.split(shot.receivers.sample(spectra, fields), 2, axis=1)
         return spectra, scale, scale * (real + 1j * imaginary)
 
     def data(self, propagator: SpectralPropagator, shot: Shot) -> Data:
-        return self._incident(propagator, shot, propagator.recorded_fields)[2]
+        return self._incident(propagator, shot, False)[2]
 
     def images(
         self, propagator: SpectralPropagator, shot: Shot, misfit: Callable[[Data], Any], illuminate: bool, room: Any
     ) -> tuple[Any, ...]:
-        fields, z = propagator.snapshot_shape[0], np.exp(1j * _angles(self._frequencies, propagator.step))
-        incident, scale, data = self._incident(propagator, shot, fields)
+        z = np.exp(1j * _angles(self._frequencies, propagator.step))
+        incident, scale, data = self._incident(propagator, shot, True)
         value, by_data = misfit(data)
-        strengths = (shot.receivers.across.T @ (by_data.conj() * scale * (z - 1))).T
+        strengths = (shot.receivers.across.T @ (by_data.conj() * scale * (z - 1) / z ** shot.receivers.late[:, None])).T
         peak = float(np.abs(strengths).max(initial=0)) or 1.0
         strengths = np.concatenate([strengths.real, strengths.imag]) / peak
-        leads, pulses = np.arange(fields) >= propagator.recorded_fields, self._pulses(propagator.step)[1]
-        adjoint = self._spectra(propagator, shot, shot.receivers, pulses, strengths, leads)
+        pulses = self._pulses(propagator.step)[1]
+        wave = propagator.driven(shot, shot.receivers, pulses.series @ strengths, True)
+        adjoint = self._spectra(propagator, wave, pulses, *propagator.transformed(None, True))
+        del wave
         images = propagator.spectral_images(incident, adjoint, z)
         images *= peak
         return value, images, propagator.spectral_energy(incident) if illuminate else 0.0

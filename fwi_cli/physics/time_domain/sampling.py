@@ -63,14 +63,14 @@ class SampledInTime:
 
     def data(self, propagator: Propagator, shot: Shot) -> Data:
         with self._running(propagator, shot) as (clock, record, borrow):
-            wave = propagator.incident(shot, clock, record, borrow)
+            wave = propagator.incident(shot, clock, record, borrow, False)
             wave.run(clock.count)
-            return wave.scale * _sampled(shot, clock, record)
+            return wave.scale * _sampled(propagator, shot.receivers, clock, record)
 
     def pictures(self, propagator: Propagator, shot: Shot, times: NDArray[np.float64]) -> Iterator[Field]:
         """On the mesh, at the steps nearest the ascending `times` (s)."""
         with self._running(propagator, shot) as (clock, record, borrow):
-            wave = propagator.incident(shot, clock, record, borrow)
+            wave = propagator.incident(shot, clock, record, borrow, False)
             for step in np.clip(np.round((times - clock.start) / clock.step), 0, clock.count).astype(int):
                 wave.run(int(step))
                 yield wave.scale * wave.picture()
@@ -78,7 +78,7 @@ class SampledInTime:
     def scattered(self, propagator: ScatteringPropagator, scatterer: tuple[NDArray[Any], float], shot: Shot) -> Data:
         with self._running(propagator, shot) as (clock, record, borrow):
             scale = propagator.scatter(shot, clock, record, borrow, scatterer[0])
-            return scatterer[1] * scale * _sampled(shot, clock, record)
+            return scatterer[1] * scale * _sampled(propagator, shot.receivers, clock, record)
 
     def images(
         self,
@@ -91,15 +91,14 @@ class SampledInTime:
         every, segments, _ = self._history(room[0], shot.receivers, propagator.step, room[1])
         with self._running(propagator, shot) as (clock, record, borrow):
             ranges = [range(*ends, every) for ends in checkpoints.split_steps(clock.count, every, segments)]
-            incident, saved = propagator.incident(shot, clock, record, borrow), []
+            incident, saved = propagator.incident(shot, clock, record, borrow, True), []
             for steps in ranges[:-1]:
                 saved.append(incident.checkpoint() if steps.start else None)
                 incident.run(steps.stop)
             snapshots = borrow(len(ranges[-1]), *propagator.snapshot_shape)
             incident.keep(ranges[-1], snapshots)
-            value, by_data = misfit(incident.scale * _sampled(shot, clock, record))
-            peak = float(np.abs(by_data).max()) or 1.0
-            clock.resample_transposed((shot.receivers.across.T @ (by_data / peak).astype(record.dtype)).T, record)
+            value, by_data = misfit(incident.scale * _sampled(propagator, shot.receivers, clock, record))
+            peak = _sampled_transposed(propagator, shot.receivers, clock, by_data, record)
             adjoint = incident.adjoint(record, illuminate)
             for steps in reversed(ranges):
                 if steps.stop < clock.count:
@@ -114,5 +113,31 @@ def _clock(wavelet: Wavelet, times: NDArray[np.float64], dtype: type, step: floa
     return timing.Clock(step, wavelet, times, dtype), Scratch()
 
 
-def _sampled(shot: Shot, clock: timing.Clock, record: NDArray[Any]) -> Data:
-    return shot.receivers.across @ clock.resample(record).T
+def _parts(receivers: Stations) -> list[tuple[slice, float]]:
+    """The channels at whole steps and at half ones, and how late each are."""
+    first = receivers.late_channels.start
+    parts = [(slice(0, first), 0.0), (slice(first, receivers.channels), 0.5)]
+    return [part for part in parts if part[0].stop > part[0].start] or parts[:1]
+
+
+def _units(propagator: Propagator, receivers: Stations, dtype: Any) -> Any:
+    return np.where(receivers.late, propagator.late_unit, 1).astype(dtype)[:, None] if receivers.late.any() else 1.0
+
+
+def _sampled(propagator: Propagator, receivers: Stations, clock: timing.Clock, record: NDArray[Any]) -> Data:
+    parts = [clock.resample(record[:, channels], lead) for channels, lead in _parts(receivers)]
+    data = receivers.across @ (parts[0] if len(parts) == 1 else np.hstack(parts)).T
+    data *= _units(propagator, receivers, data.dtype)
+    return data
+
+
+def _sampled_transposed(
+    propagator: Propagator, receivers: Stations, clock: timing.Clock, data: Data, record: NDArray[Any]
+) -> float:
+    """Fill the `record`, so that it peaks near 1. Returns the size of a 1."""
+    data = data * _units(propagator, receivers, float)
+    peak = float(np.abs(data).max()) or 1.0
+    by_channel = (receivers.across.T @ (data / peak).astype(record.dtype)).T
+    for channels, lead in _parts(receivers):
+        clock.resample_transposed(by_channel[:, channels], record[:, channels], lead)
+    return peak

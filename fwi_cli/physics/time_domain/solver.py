@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from fwi_cli.compute.workers import Once, Resident, Workers, grouped_sums
-from fwi_cli.earth.grid import Field, Model, nonzero
+from fwi_cli.earth.grid import Field, Model, magnitude, nonzero
 from fwi_cli.errors import RunError
 from fwi_cli.physics.protocol import Data, Evaluation, Misfit
 from fwi_cli.physics.time_domain import timing
 from fwi_cli.physics.time_domain.equation import Footprint, ScatteringPropagator, Shot, Stations, WaveEquation
 from fwi_cli.physics.time_domain.sampling import SampledInTime
+from fwi_cli.survey.components import PRESSURE
 from fwi_cli.survey.geometry import Geometry
 
 BORN_CHANGES = (2e-3, 1e-6)  # the largest relative change of the model in `born`: in single and double precision
@@ -70,7 +71,7 @@ class TimeDomainSolver(Resident):
         source = copy.copy(self._sources_at(positions.tobytes()))
         source.across = sparse.csr_array(codes @ source.across, dtype=source.across.dtype)
         places = geometry.receivers[traces]
-        components = np.zeros(len(places)) if geometry.components is None else geometry.components[traces]
+        components = np.full(len(places), PRESSURE) if geometry.components is None else geometry.components[traces]
         receivers = self._receivers_at(places.tobytes(), components.astype(np.int64).tobytes())
         return Shot(source, receivers, self._workers, threads)
 
@@ -152,8 +153,10 @@ class TimeDomainSolver(Resident):
                 model,
                 lambda: prepared()[0],
             )
-        change = {name: field * np.sign(model[name]) for name, field in change.items()}
-        largest = max(float(np.abs(field / nonzero(model[name])).max()) for name, field in change.items())
+        change = {name: field * np.sign(magnitude(name, model[name])) for name, field in change.items()}
+        largest = max(
+            float(np.abs(field / nonzero(magnitude(name, model[name]))).max()) for name, field in change.items()
+        )
         length, step = BORN_CHANGES[self.equation.setup.double] / (largest or 1.0), self.time_step(model)
         above, below = (
             self.forward(model | {name: model[name] + by * field for name, field in change.items()}, step)

@@ -54,8 +54,16 @@ class Clock:
         self.count = step_count(step, wavelet, times)
         self._wavelet = wavelet
         self.source = self.warped_source(0.0)
-        rows = max(round(BLOCK_STEPS * step / (times[-1] - times[0]) * len(times)), 16)
-        self._blocks = [self._block(slice(first, first + rows)) for first in range(0, len(times), rows)]
+        self._rows = max(round(BLOCK_STEPS * step / (times[-1] - times[0]) * len(times)), 16)
+        self._by_lead = {0.0: self._made_blocks(0.0)}
+
+    def _made_blocks(self, lead: float) -> list[tuple[slice, slice, NDArray[Any]]]:
+        return [self._block(slice(first, first + self._rows), lead) for first in range(0, len(self._times), self._rows)]
+
+    def _blocks(self, lead: float) -> list[tuple[slice, slice, NDArray[Any]]]:
+        if lead not in self._by_lead:
+            self._by_lead[lead] = self._made_blocks(lead)
+        return self._by_lead[lead]
 
     def _frequencies(self, length: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """For a transform of `length` steps: the true frequency (Hz) of each bin in the band, and its gain."""
@@ -75,7 +83,7 @@ class Clock:
         )
         return fft.irfft(spectrum, length)[: self.count] / self.step
 
-    def _block(self, samples: slice) -> tuple[slice, slice, NDArray[Any]]:
+    def _block(self, samples: slice, lead: float) -> tuple[slice, slice, NDArray[Any]]:
         """The weights [sample, step] of some samples, over the steps that matter to them."""
         times = self._times[samples] - self.start
         slowest = math.sqrt(1 - (np.pi * self.step * STOP * self.top) ** 2)  # high frequencies come early
@@ -84,17 +92,17 @@ class Clock:
         length = fft.next_fast_len(stop - first + math.ceil(3 * self._reach / self.step), True)
         true, gain = self._frequencies(length)
         turns = np.arange(len(true)) / length
-        spectra = gain * np.cos(np.pi * turns) * np.exp(2j * np.pi * (turns * first - np.outer(times, true)))
+        spectra = gain * np.cos(np.pi * turns) * np.exp(2j * np.pi * (turns * (first + lead) - np.outer(times, true)))
         return samples, slice(first, stop), fft.irfft(spectra, length)[:, : stop - first].astype(self._dtype)
 
-    def resample(self, series: NDArray[Any]) -> NDArray[Any]:
-        """[sample, channel] from [step, channel]."""
-        return np.concatenate([weights @ series[steps] for _, steps, weights in self._blocks])
+    def resample(self, series: NDArray[Any], lead: float = 0.0) -> NDArray[Any]:
+        """[sample, channel] from [step, channel], whose values are those of `lead` steps after each."""
+        return np.concatenate([weights @ series[steps] for _, steps, weights in self._blocks(lead)])
 
-    def resample_transposed(self, record: NDArray[Any], series: NDArray[Any]) -> None:
+    def resample_transposed(self, record: NDArray[Any], series: NDArray[Any], lead: float = 0.0) -> None:
         """Fill `series` [step, channel] from [sample, channel]."""
         series[:] = 0
-        for samples, steps, weights in self._blocks:
+        for samples, steps, weights in self._blocks(lead):
             series[steps] += weights.T @ record[samples]
 
 
