@@ -5,6 +5,7 @@ import pytest
 from helpers import DENSITY, ELASTIC, ELASTIC_VOLUME, GROUND, HYBRID, IN_TIME, RUGGED, VOLUME, Q, plan_of
 
 import fwi_cli
+from fwi_cli.earth.grid import magnitude
 from fwi_cli.inversion import gradient_test
 from fwi_cli.physics.protocol import born_adjoint
 
@@ -19,6 +20,18 @@ FEW = [*IN_TIME, "survey.sources.x.count=3"]
 MUTED = ["processing={bandpass=[4, 20], notch=[11], mute={velocity=2100, before=0.02, after=0.16}}"]
 CHOICE = ["processing={offsets=[100, 600], exclude=[{shots=[1], receivers=[3, 4]}], hold_out=[2]}"]
 DAMPED = [*HYBRID, "inversion.damping=9"]  # so that the waves have died away, as the hybrid gradient assumes
+ONE = ["survey.sources={x=311, z=24}", "survey.duration=0.45"]
+LOSSY = [*Q, "model.true.qs=30", "model.initial.qs=25"]
+THOMSEN = ["model.true.epsilon=0.15", "model.initial.epsilon=0.1", "model.true.delta=0.05", "model.initial.delta=0"]
+SEA = [
+    'model.true.vs={kind="layers", layers=[{value=0}, {top=135, value=1200, gradient=0.5}]}',
+    'model.initial.vs={kind="layers", layers=[{value=0}, {top=135, value=1250}]}',
+    'survey.components=["p", "z", "x"]',
+    "survey.receivers.z=135",
+]
+SH = [*ELASTIC, *DENSITY, "physics.equation=sh", "model.true.qs=30", "model.initial.qs=25"]
+FIBRE = ['survey.components=["strain", "z"]', "survey.gauge=30", "survey.receivers.x={start=20, stop=770, count=31}"]
+LAND = ["survey.wavelet.frequency=5", "survey.sources={x=311, depth=0}", "survey.receivers.depth=0"]
 CASES = {
     "coarsened": [],
     "full grid": ["numerics.coarsen=false"],
@@ -100,6 +113,42 @@ CASES = {
     "elastic, hybrid": [*ELASTIC, *DENSITY, *DAMPED],
     "elastic, hybrid, window": [*ELASTIC, *HYBRID, "inversion.window=[0.1, 0.4]", 'survey.components=["z"]'],
     "acoustic, hybrid, free surface": [*IN_TIME, *DENSITY, *DAMPED, "physics.top=free", "survey.sources.x.count=2"],
+    "time, q": [*IN_TIME, *ONE, *DENSITY, *Q, "physics.top=free"],
+    "hybrid, q, curved": [*IN_TIME, *Q, *RUGGED, *DAMPED, "survey.sources.x={start=33, stop=33, count=1}"],
+    "hydrophones and geophones": ['survey.components=["p", "z", "x"]', "processing.estimate_source=true"],
+    "time, fibre": [*IN_TIME, *ONE, *FIBRE],
+    "acoustic VTI": [*IN_TIME, *ONE, *DENSITY, *THOMSEN, 'survey.components=["p", "z"]', "inversion.tikhonov=100"],
+    "viscoelastic VTI, free surface": [
+        *ELASTIC,
+        *ONE,
+        *DENSITY,
+        *LOSSY,
+        *THOMSEN,
+        "physics.top=free",
+        "survey.wavelet.frequency=5",
+    ],
+    "viscoelastic, curved, fibre": [
+        *ELASTIC,
+        *DENSITY,
+        *Q,
+        *RUGGED,
+        *LAND,
+        *FIBRE,
+        "survey.receivers.x={start=40, stop=750, count=31}",
+    ],
+    "sea floor, source": [*ELASTIC, *ONE, *DENSITY, *SEA, "physics.top=free", "processing.estimate_source=true"],
+    "sea floor, viscoelastic, hybrid": [*ELASTIC, *ONE, *DENSITY, *LOSSY, *SEA, *DAMPED],
+    "SH, gamma": [*SH, "model.true.gamma=0.1", "model.initial.gamma=0"],
+    "SH, curved": [*SH, *RUGGED, *LAND],
+    "3D viscoelastic VTI": [
+        *ELASTIC_VOLUME,
+        *THOMSEN[::2],
+        "grid={spacing=40, shape=[6, 4, 6]}",
+        "model.true.q=40",
+        "model.initial={vs=1650, gamma=0.05}",
+        "survey={sources={x=23, y=21, z=187}, receivers={x=[171, 30], y=[100, 111], z=23}, duration=0.9}",
+        'survey.wavelet={kind="ricker", frequency=4}',
+    ],
     "3D acoustic": [*VOLUME, *DENSITY],
     "3D elastic, free surface": [
         *ELASTIC_VOLUME,
@@ -119,6 +168,7 @@ CASES = {
     ],
 }
 EXACT = ["numerics.precision=double", "inversion.total_variation=0"]
+pytestmark = pytest.mark.filterwarnings("ignore:.*SH waves do not depend")
 each_case = pytest.mark.parametrize("settings", CASES.values(), ids=CASES)
 
 
@@ -126,7 +176,10 @@ def rough_start(experiment):
     """Not the start itself, where Tikhonov's gradient is zero."""
     rng = np.random.default_rng(5)
     start = experiment.initial
-    return start | {name: start[name] * rng.uniform(0.995, 1.005, start[name].shape) for name in experiment.inverted}
+    return start | {
+        name: start[name] + magnitude(name, start[name]) * rng.uniform(-0.005, 0.005, start[name].shape)
+        for name in experiment.inverted
+    }
 
 
 @each_case

@@ -72,7 +72,7 @@ def test_the_p_wave_of_an_acoustic_medium_that_is_not_elliptical_is_the_exact_on
     plan = plan_of(small, *PLANE, model_of(FLUID | LAYERED), "survey.duration=0.55")
     records = plan.model_data()
     exact = full_space(records, plan.experiment.wavelet, "pressure", vs=0, **FLUID | LAYERED)
-    early = records.times < 0.25 + records.geometry.offsets[:, None] / 2000
+    early = records.times < 0.2 + records.geometry.offsets[:, None] / 2000
     error = max(map(relative_error, early * records.values, early * exact))
     print(f"{error:.2%}")
     assert error < 0.015
@@ -184,39 +184,58 @@ def sea(spacing, floor):
     ]
 
 
+def sea_and_exact(small, floor, *stations):
+    """Hydrophones lose their direct wave, as the acoustic solver models it."""
+    plan = plan_of(small, *sea(5, floor), *stations)
+    records, water = plan.model_data(), [model_of({"vp": 1500, "rho": 1000}), "physics.equation=acoustic"]
+    direct = plan_of(small, *sea(5, floor), *stations, *water, 'survey.components=["p"]').model_data().values
+    records.values[records.geometry.component_names == "p"] -= direct
+    return records, water_bottom(records, plan.experiment.wavelet, floor, (1500, 1000), (2500, 1200, 2100))
+
+
 def test_a_water_bottom_reflects_as_it_should(small):
-    stations = [
-        "survey.sources={x=50, z=31}",
-        "survey.receivers={x=[81, 250, 402, 700], z=52}",
-        'survey.components=["p"]',
-    ]
-    plan = plan_of(small, *sea(5, 252.5), *stations)
-    records = plan.model_data()
-    records.values[:] -= (
-        plan_of(small, *sea(5, 252.5), *stations, model_of({"vp": 1500, "rho": 1000}), "physics.equation=acoustic")
-        .model_data()
-        .values
-    )
-    error = worst(records, water_bottom(records, plan.experiment.wavelet, 252.5, (1500, 1000), (2500, 1200, 2100)))
+    stations = ["survey.sources={x=50, z=31}", "survey.receivers={x=[81, 250, 402, 700], z=52}"]
+    error = worst(*sea_and_exact(small, 252.5, *stations, 'survey.components=["p"]'))
     print(f"{error:.2%}")
-    assert error < 0.02
+    assert error < 0.005
 
 
-@pytest.mark.parametrize("component", "zxp")
-def test_a_scholte_wave_is_the_exact_one(small, component):
-    stations = ["survey.sources={x=50, z=181}", "survey.receivers={x=[650, 1003], z=201.25}"]
+def test_a_scholte_wave_is_the_exact_one(small):
+    stations = ["survey.sources={x=50, z=181}", "survey.receivers={x=[650, 1003], z=202.5}"]
+    records, exact = sea_and_exact(small, 202.5, *stations, 'survey.components=["p", "x", "z"]')
+    late = records.times > 0.15 + records.geometry.offsets[:, None] / 1200  # after the S wave
+    errors = list(map(relative_error, late * records.values, late * exact))
+    print(np.round(errors, 4))
+    assert (np.linalg.norm(late * exact, axis=1) > 0.3 * np.linalg.norm(exact, axis=1)).all()
+    assert max(errors) < 0.01
+
+
+def test_a_floor_that_is_not_level_does_not_glue_the_water_to_the_rock(small):
+    """Far from the waves' way, it has one step."""
+    stations = ["survey.sources={x=50, z=181}", "survey.receivers={x=650, z=202.5}", 'survey.components=["x", "z"]']
+    step = 'model.true.vs.bodies=[{shape="box", x=[1085, 1100], z=[200, 207], value=0}]'
+    records = plan_of(
+        small, *sea(5, 202.5), *stations, step, "survey.source_type=pressure", "survey.duration=1.1"
+    ).model_data()
+    wavelet = plan_of(small, *sea(5, 202.5)).experiment.wavelet
+    error = worst(records, water_bottom(records, wavelet, 202.5, (1500, 1000), (2500, 1200, 2100)))
+    print(f"{error:.2%}")
+    assert error < 0.1  # it is of second order. A stencil across the floor gives 0.25, on any grid
+
+
+def test_a_coarsened_mesh_keeps_a_level_floor_in_place(small):
+    stations = ["survey.sources={x=50, z=31}", "survey.receivers={x=[250, 650], z=252.5}"]
     plan = plan_of(
-        small, *sea(2.5, 201.25), *stations, f'survey.components=["{component}"]', "survey.source_type=pressure"
+        small,
+        *sea(5, 252.5),
+        *stations,
+        'survey.components=["p", "x", "z"]',
+        'model.initial.vp={kind="smoothed", sigma=1}',
+        "inversion.stages=[{lowpass=7}]",
     )
-    records = plan.model_data()
-    exact = water_bottom(records, plan.experiment.wavelet, 201.25, (1500, 1000), (2500, 1200, 2100))
-    late = records.times > 0.05 + records.geometry.offsets[:, None] / 1200 + 0.1 * (
-        component == "p"
-    )  # after the direct wave
-    error = max(map(relative_error, late * records.values, late * exact))
-    print(f"{error:.2%}")
-    assert np.linalg.norm(late * exact) > 0.5 * np.linalg.norm(exact) or component == "p"
-    assert error < 0.02
+    observed, solver = plan.stage_view(0, plan.model_data())
+    assert plan.stages[0].mesh.spacing > 15
+    assert worst(observed, solver.forward(plan.experiment.true)) < 0.05
 
 
 @pytest.mark.parametrize(

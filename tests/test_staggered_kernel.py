@@ -8,7 +8,7 @@ from helpers import DENSITY, ELASTIC, ELASTIC_VOLUME, VOLUME, plan_of
 
 from fwi_cli.physics import pml
 from fwi_cli.physics.staggered import wave
-from fwi_cli.physics.staggered.elastic import SHEARS
+from fwi_cli.physics.staggered.layout import SHEARS
 
 WEIGHTS, STEPS = (9 / 8, -1 / 24), 11
 

@@ -14,7 +14,7 @@ from fwi_cli.errors import InputError, concerning
 from fwi_cli.io.curves import read_wavelet
 from fwi_cli.io.numpy_files import read_array
 from fwi_cli.io.sources import Files, Source
-from fwi_cli.physics.points import points_for
+from fwi_cli.physics.points import FIRST_SURFACE_POINTS, points_for
 from fwi_cli.physics.time_domain.timing import BAND_LEVEL, MESH_LEVEL
 from fwi_cli.rounding import rounded
 from fwi_cli.survey.picking import dominant_frequency
@@ -74,7 +74,9 @@ def build_wavelet(config: Config, files: Files, cells_a_second: float, observed:
 def _default_frequency(config: Config, cells_a_second: float, observed: Records | None) -> float:
     """Of a Ricker wavelet that the grid and the samples hold. For records it is a first guess."""
     physics, reach = config.physics, Ricker(1.0, 0.0).band(MESH_LEVEL)[1]
-    points = points_for(physics.domain, config.numerics.order or 8, physics.has_surface_waves)
+    points = points_for(
+        physics.domain, config.numerics.order or 8, FIRST_SURFACE_POINTS if physics.has_surface_waves else None
+    )
     frequency, interval = cells_a_second / DEFAULT_POINTS, config.survey.interval
     if isinstance(observed, Traces):
         frequency, band = dominant_frequency(observed), config.processing and config.processing.bandpass

@@ -127,6 +127,10 @@ class Mesh(Resident):
     def coarsened(self) -> bool:
         return self.spacing > self.grid.spacing
 
+    def floor_rows(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The first row of rock, from `origin`, under so many of the user's `rows` of water."""
+        return np.ceil((rows - 0.5) * self.grid.spacing / self.spacing).astype(int)
+
     def resampler(self, sharpening: float = 0.0) -> Resampler:
         """From the user's grid to this one, less `sharpening` times the second difference along each axis."""
         if sharpening not in self._resamplers:

@@ -29,16 +29,27 @@ class Layers(NamedTuple):
 
 ACOUSTIC, ELASTIC, GUIDED, TRAPPED = Layers(SHIFT), Layers(0.5), Layers(1.5), Layers(1.2, 0.012)
 GUIDING, TRAPPING = 1.8, 4.5  # the largest vs over the least
+LAYERED = 1.3  # the same, under a free surface
+SOFT = 5.0  # the largest vp over the least vs, above which ground counts as soft soil on rock
 
 
-def layers_for(model: Model, free_surface: bool) -> Layers:
+def _under_soil(ratio: float, curved: bool) -> Layers:
+    """σ suits the fastest wave, so it is `ratio` times what the slowest need, and they grow as many times as fast."""
+    return Layers(float(np.clip(ratio / 2, 3.0 if curved else 0, 6.0)), float(np.clip((ratio - 10) / 1000, 0, 0.012)))
+
+
+def layers_for(model: Model, mesh: Mesh) -> Layers:
     if not {"vp", "vs"} <= set(model):
         return ACOUSTIC
     solid = model["vs"][model["vs"] > 0]
     contrast = solid.max() / solid.min() if len(solid) else 1.0
+    if mesh.free_surface and model["vs"][0].all() and contrast > LAYERED:
+        ratio, curved = model["vp"].max() / solid.min(), mesh.areas is not None
+        if ratio > SOFT or (curved and contrast > GUIDING):
+            return _under_soil(ratio, curved)
     if contrast > TRAPPING:
         return TRAPPED
-    return GUIDED if free_surface or contrast > GUIDING or not model["vs"].all() else ELASTIC
+    return GUIDED if mesh.free_surface or contrast > GUIDING or not model["vs"].all() else ELASTIC
 
 
 def absorbing_cells(grid: Grid, spacing: float) -> tuple[int, ...]:

@@ -22,12 +22,14 @@ POINTS_BY_ORDER = {
     10: (3.0, 3.5, 4.0),
     12: (3.0, 3.5, 4.0),
 }
-SURFACE_POINTS = (5.0, 10.0, 14.0)  # for elastic waves at a free surface, which is second order
+SURFACE_POINTS = (5.0, 7.0, 8.0)  # for elastic waves at a free surface
+FIRST_SURFACE_POINTS = (5.0, 10.0, 14.0)  # those of release 0.1.0, which its runs and the default wavelet keep
 DENSITY_POINTS = 1.5  # times as many on a coarsened mesh where density varies
 
 
-def points_for(domain: str, order: int, rayleigh: bool, density_varies: bool = False) -> Points:
+def points_for(domain: str, order: int, surface: tuple[float, ...] | None, density_varies: bool = False) -> Points:
+    """`surface` are those that surface waves need, if there are any."""
     points = FREQUENCY_POINTS
     if domain != "frequency":
-        points = Points(*np.maximum(POINTS_BY_ORDER[order], SURFACE_POINTS if rayleigh else 0).tolist())
+        points = Points(*np.maximum(POINTS_BY_ORDER[order], surface or 0).tolist())
     return points._replace(coarse=points.coarse * DENSITY_POINTS) if density_varies else points

@@ -15,7 +15,7 @@ from fwi_cli.experiment.processing import onset_of
 from fwi_cli.inversion.stage import Band, Stage
 from fwi_cli.physics.equations import is_second_order
 from fwi_cli.physics.mesh import Mesh
-from fwi_cli.physics.points import points_for
+from fwi_cli.physics.points import FIRST_SURFACE_POINTS, SURFACE_POINTS, points_for
 from fwi_cli.physics.time_domain.timing import MESH_LEVEL
 from fwi_cli.planning import memory
 from fwi_cli.planning.bands import Bands, FrequencyBands, HybridBands, TimeBands
@@ -80,10 +80,12 @@ def make_plan(experiment: Experiment, workers: Workers | int | None = None) -> P
 
 def _bands(experiment: Experiment, order: int) -> Bands:
     config, start, grid = experiment.config, experiment.initial, experiment.grid
+    surface = FIRST_SURFACE_POINTS if experiment.first_release else SURFACE_POINTS
+    on_land = config.physics.has_surface_waves and (experiment.first_release or start["vs"][0].any())
     points = points_for(
         config.physics.domain,
         order,
-        config.physics.has_surface_waves and bool(start["vs"][0].any() or experiment.first_release),  # not on water
+        surface if on_land else None,
         "rho" in experiment.inverted or bool(np.ptp(start.get("rho", 0))),
     )
     speed = slowest(start) if experiment.observed else experiment.slowest

@@ -68,7 +68,7 @@ class TimeDomain:
             inverted=self.simulation.differentiated(bounds),
             source_type=self.simulation.source_type,
             tuned=slowest(self.simulation.start) < TUNED_BELOW * highest * mesh.spacing * mesh.largest_stretch,
-            layers=layers_for(model, mesh.free_surface),
+            layers=layers_for(model, mesh),
             parameters=tuple(model),
             solids=fewest_solids(*band, reference) if {"q", "qs"} & set(model) else NO_SOLIDS,
             water_rows=water_rows(model),

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.earth.grid import Model, fastest
+from fwi_cli.physics.staggered.boundaries import boundary_of
 from fwi_cli.physics.staggered.layout import Layout
 from fwi_cli.physics.staggered.material import Material
 from fwi_cli.physics.staggered.sensors import EXPLOSION
@@ -26,7 +27,9 @@ class StaggeredEquation:
 
     def __init__(self, kind: type[Material], setup: Setup) -> None:
         self._kind, self.setup, self._weights = kind, setup, staggered_weights(setup.order, setup.tuned)
-        self.layout = Layout(setup.mesh, kind.fields(setup), len(self._weights), setup.dtype)
+        self._boundary = boundary = boundary_of(setup, self._weights)
+        shares = boundary.shares if boundary else None
+        self.layout = Layout(setup.mesh, kind.fields(setup), len(self._weights), setup.dtype, shares)
 
     def sources(self, positions: NDArray[np.float64]) -> Stations:
         kind, axes = self.setup.source_type or "pressure", self.setup.mesh.grid.axes
@@ -48,7 +51,7 @@ class StaggeredEquation:
 
     def propagator(self, model: Model, step_for: Callable[[float], float], top: float) -> Propagator:
         material = self._material(model)
-        return Propagator(material, self._weights, step_for(material.stable_step(self._weights)), top)
+        return Propagator(material, self._weights, self._boundary, step_for(material.stable_step(self._weights)), top)
 
     def footprint(self, model: Model) -> Footprint:
         layout, fields = self.layout, self.layout.fields

@@ -30,12 +30,18 @@ class Scheme(NamedTuple):
     springs: Array  # [spring, 2, lane]: see `updates.Extras`
     shears: bool
     curved: bool
+    own_planes: Array  # these three are from `boundaries.tables`
+    own_slots: Array
+    own_weights: Array
     tracks: bool = False  # whether the whole strain is kept, for a gradient
 
 
 @inlined
-def _axes(scheme: Scheme, filters: Array, memory: Pointer, terms: int, z: int, y: int, vector: int) -> Any:
-    """An `updates.Axis` for each of z, y and x. The layers' memory has `terms` vectors for each of its places."""
+def _axes(scheme: Scheme, filters: Array, memory: Pointer, terms: int, z: int, y: int, vector: int, own: Any) -> Any:
+    """An `updates.Axis` for each of z, y and x. The layers' memory has `terms` vectors for each of its places.
+
+    `own` is whether this vector has its own vertical weights, and where they are.
+    """
     (_, ny, vectors), slots, starts, lanes = scheme.counts, scheme.slots, scheme.layer_starts, width(memory)
     in_z, in_y, in_x = slots[0, z], slots[1, y], slots[2, vector]
     at_z = (in_z * ny + y) * vectors + vector
@@ -43,19 +49,38 @@ def _axes(scheme: Scheme, filters: Array, memory: Pointer, terms: int, z: int, y
     at_x = starts[2] + (z * ny + y) * scheme.slot_counts[2] + in_x
     places, room = filters.shape[1], terms * lanes
     return (
-        (scheme.steps[0], in_z >= 0, pointer(memory, at_z * room), pointer(filters, 5 * lanes * z)),
-        (scheme.steps[1], in_y >= 0, pointer(memory, at_y * room), pointer(filters, 5 * lanes * (places + y))),
-        (1, in_x >= 0, pointer(memory, at_x * room), pointer(filters, 5 * lanes * (2 * places + vector))),
+        (scheme.steps[0], in_z >= 0, pointer(memory, at_z * room), pointer(filters, 5 * lanes * z), *own),
+        (
+            scheme.steps[1],
+            in_y >= 0,
+            pointer(memory, at_y * room),
+            pointer(filters, 5 * lanes * (places + y)),
+            False,
+            own[1],
+        ),
+        (
+            1,
+            in_x >= 0,
+            pointer(memory, at_x * room),
+            pointer(filters, 5 * lanes * (2 * places + vector)),
+            False,
+            own[1],
+        ),
     )
 
 
 @inlined
-def _rows(update: Any, scheme: Scheme, state: Array, memory: Pointer, terms: int, z: int, rows: Any) -> None:
+def _rows(
+    update: Any, scheme: Scheme, state: Array, memory: Pointer, terms: int, family: int, z: int, rows: Any
+) -> None:
+    plane, block = scheme.own_planes[z] if terms > 1 else -1, 2 * terms * len(scheme.weights) * width(memory)
     extras = (pointer(scheme.springs, 0), len(scheme.springs), scheme.tracks, scheme.shears, scheme.curved)
     for y in range(max(rows[0], 0), min(rows[1], scheme.counts[1])):
         for vector in range(scheme.counts[2]):
             i = scheme.start + z * scheme.steps[0] + y * scheme.steps[1] + vector * width(memory)
-            axes = _axes(scheme, scheme.filters, memory, terms, z, y, vector)
+            slot = scheme.own_slots[plane, y, vector] if plane >= 0 else 0
+            own = plane >= 0, pointer(scheme.own_weights, (2 * slot + family) * block)
+            axes = _axes(scheme, scheme.filters, memory, terms, z, y, vector, own)
             here, coefficients = pointer(state, i), pointer(scheme.coefficients, i)
             update(here, coefficients, state.shape[1], axes, scheme.weights, len(scheme.axes) == 3, extras)
 
@@ -115,14 +140,14 @@ def _sweep(first: Any, second: Any, family: int, scheme: Scheme, wave: Any, star
                     leading = (tile[0] + ahead, tile[1] + ahead)
                     if z + reach == 0:
                         _mirror(scheme, state, 0, family, leading)
-                    _rows(second, scheme, state, pointer(memory, memory.shape[1]), family, z + reach, leading)
+                    _rows(second, scheme, state, pointer(memory, memory.shape[1]), family, 1, z + reach, leading)
                     _drive(scheme, state, sources, start + k, planes + z + reach, leading)
                     if slab[3] - slab[2] == planes:
                         _record(scheme, state, receivers, start + k, planes + z + reach, leading)
                 if slab[2] <= z < slab[3]:
                     if z == 0:
                         _mirror(scheme, state, family, len(state), tile)
-                    _rows(first, scheme, state, pointer(memory, 0), family, z, tile)
+                    _rows(first, scheme, state, pointer(memory, 0), family, 0, z, tile)
                     _drive(scheme, state, sources, start + k, z, tile)
                     if slab[3] - slab[2] == planes:
                         _record(scheme, state, receivers, start + k + 1, z, tile)
@@ -130,7 +155,7 @@ def _sweep(first: Any, second: Any, family: int, scheme: Scheme, wave: Any, star
 
 @inlined
 def _stretched(value: Any, axis: updates.Axis, half: int, field: int) -> Any:
-    _, in_layer, memory, filters = axis
+    _, in_layer, memory, filters, _, _ = axis
     lanes = width(memory)
     return value + apply_filter(memory, field * lanes, pointer(filters, 2 * half * lanes), value) if in_layer else value
 
@@ -143,7 +168,7 @@ def _stretch(scheme: Scheme, state: Array, stretching: Any, due: bool) -> None:
     for z in range(scheme.counts[0]):
         for y in range(scheme.counts[1]):
             for vector in range(scheme.counts[2]):
-                axes = _axes(scheme, filters, pointer(memory, 0), fields, z, y, vector)
+                axes = _axes(scheme, filters, pointer(memory, 0), fields, z, y, vector, (False, pointer(memory, 0)))
                 i = scheme.start + z * scheme.steps[0] + y * scheme.steps[1] + vector * width(axes[0][2])
                 for field in range(fields if due or axes[0][1] or axes[1][1] or axes[2][1] else 0):
                     value = load(pointer(state, halves[field, 3] * size), i)

@@ -67,10 +67,11 @@ def elastic_fields(ndim: int, shears: bool) -> Fields:
 class Layout:
     """A field is a flat array of aligned rows, with `reach` zeros before and after each row, plane and volume.
 
-    2D is one row a plane.
+    2D is one row a plane. `shares` are those of a `boundaries.Boundary`.
     """
 
-    def __init__(self, mesh: Mesh, fields: Fields, reach: int, dtype: type) -> None:
+    def __init__(self, mesh: Mesh, fields: Fields, reach: int, dtype: type, shares: Any = None) -> None:
+        self._shares = shares
         self.mesh, self.fields, self._reach, self.dtype = mesh, fields, reach, dtype
         self.ndim = ndim = mesh.grid.ndim
         self.itemsize = np.dtype(dtype).itemsize
@@ -86,7 +87,7 @@ class Layout:
 
     def __reduce__(self) -> Any:
         """A cluster's worker lays fields out for its own vectors. Whole fields have one size on every machine."""
-        return Layout, (self.mesh, self.fields, self._reach, self.dtype)
+        return Layout, (self.mesh, self.fields, self._reach, self.dtype, self._shares)
 
     def _find_layers(self) -> None:
         """`slots` [3, place] numbers the planes, rows and vectors that lie in a layer; the others get −1."""
@@ -102,6 +103,10 @@ class Layout:
         vectors = int(np.prod(self.counts))
         sizes = [vectors // count * slots for count, slots in zip(self.counts, self.slot_counts, strict=True)]
         self.layer_starts, self.layer_vectors = (0, sizes[0], sizes[0] + sizes[1]), sum(sizes)
+
+    def shares(self, stagger: Stagger) -> Any:
+        """Each plane's of the depth. The kernel's densities, moduli and stresses are multiplied by them."""
+        return 1.0 if self._shares is None else self._shares[int(0 in stagger)].reshape(-1, *[1] * (self.ndim - 1))
 
     def zeros(self, *shape: int) -> NDArray[Any]:
         return aligned_zeros(shape, self.dtype)

@@ -32,7 +32,10 @@ class Lossless(Material):
     def gradient(self, images: NDArray[Any], step: float) -> Model:
         """The scheme is linear in density and in compliance. The images are the derivatives by them, but for a sign."""
         family = self.layout.fields.first_family
-        by = [self.image(images, index) * (-1 if index < family else 1) for index in range(len(images))]
+        by = [
+            self.image(images, index) * (-self.layout.shares(at) if index < family else 1 / self.layout.shares(at))
+            for index, at in enumerate(self.layout.fields.coefficients)
+        ]
         masses, by_modulus, by_mu = self.by_logarithms(by, (self.layout.mesh.spacing / step) ** 2)
         by_density = self.density * sum(between_transposed(each, (axis,)) for axis, each in enumerate(masses))
         return {"vp": -by_modulus / self.medium.slowness2, "vs": 2 * by_mu, "rho": by_density + by_modulus + by_mu}
@@ -92,7 +95,9 @@ class Elastic(Lossless):
         lam = self.modulus - 2 * self._mu
         if self.layout.mesh.free_surface:  # where the vertical stress is zero, the vertical strain follows the others
             lam[0] *= 2 * self._mu[0] / self.modulus[0]
-        return [*self.buoyancies, *(ratio * modulus for modulus in (lam, 2 * self._mu, *self._shears))]
+        shares, n = list(map(self.layout.shares, self.layout.fields.coefficients)), self.layout.ndim
+        moduli = zip((lam, 2 * self._mu, *self._shears), shares[n:], strict=True)
+        return [*map(np.divide, self.buoyancies, shares), *(ratio * share * modulus for modulus, share in moduli)]
 
     def by_logarithms(self, images: list[Field], per_ratio: float) -> tuple[list[Field], Field, Any]:
         mu, ndim = self._mu, self.layout.ndim

@@ -42,6 +42,8 @@ def of_motion(layout: Layout, setup: Setup, positions: Positions, components: Co
     nodes, weights = _stencils(layout, cells[station], fields, sloped > 0, rows[station], wet[station])
     weights[:, -1] *= gains[station, fields, sloped, None]
     weights[:, 0] *= ~(layout.mesh.free_surface & (fields == n)[:, None] & (nodes[:, 0] == 0))  # no stress acts there
+    if np.ndim(shares := layout.shares(())):
+        weights[fields >= n, 0] /= shares.ravel().take(nodes[fields >= n, 0], mode="clip")
     return Stations(layout, station, fields, nodes, weights)
 
 
@@ -79,7 +81,7 @@ def _own_side(
     deepest = rows - np.select([components == PRESSURE, components == EXPLOSION], [0, 0.5], 1)
     wet = (rows > 0) & (on_grid[:, 0] <= deepest + ON_NODE)
     floor, floored = (
-        np.ceil((rows - 0.5) * grid.spacing / setup.mesh.spacing) - 0.5,
+        setup.mesh.floor_rows(rows) - 0.5,
         (rows > 0) & (rows < grid.shape[0]),
     )
     limits[floored, wet[floored].astype(int)] = floor[floored]

@@ -91,8 +91,11 @@ class Springs(Material):
         return stiffness
 
     def coefficients(self, ratio: float) -> Iterator[Field]:
-        yield from (*self._buoyancies, *self.curvatures)
-        yield from (ratio * modulus for spring in self._stiffness for modulus in spring)
+        shares = list(map(self.layout.shares, self.layout.fields.coefficients))
+        yield from map(np.divide, self._buoyancies, shares)
+        yield from self.curvatures
+        for modulus, share in zip(self._stiffness.reshape(-1, *self.density.shape), shares[self._first :], strict=True):
+            yield ratio * share * modulus
         del self._stiffness  # the largest array of all, and the gradient does without it
 
     def row_sums(self, spread: Spread) -> list[Field]:
@@ -144,7 +147,7 @@ class Springs(Material):
         for index, modulus in enumerate(self._moduli_at(self._values, sample)):
             at, first = self._couplings[index].stagger, self._first + index
             by = sum(weight * self.image(images, first + k * len(self._couplings)) for k, weight in enumerate(weights))
-            by = by * self._areas(at, self.area_powers[1])
+            by = by * self._areas(at, self.area_powers[1]) * self.layout.shares(at)
             yield between_transposed(by * harmonic_mean(modulus, at) ** 2, at) / nonzero(modulus) ** 2 if at else by
 
     def gradient(self, images: NDArray[Any], step: float) -> Model:
@@ -157,7 +160,7 @@ class Springs(Material):
                 for by, modulus in zip(by_moduli, moved, strict=True):
                     total += by * np.imag(modulus) / COMPLEX_STEP if np.iscomplexobj(modulus) else 0
         for index, at in enumerate(self.layout.fields.coefficients[: len(self._velocities) * ("rho" in by_logarithm)]):
-            by_mass = sign * self.image(images, index) * self._areas(at, self.area_powers[0])
+            by_mass = sign * self.image(images, index) * self._areas(at, self.area_powers[0]) * self.layout.shares(at)
             by_logarithm["rho"] += self.density * between_transposed(by_mass, at)
         if "vp" in by_logarithm:
             by_logarithm["vp"] /= -2 * self.medium.slowness2

@@ -8,12 +8,12 @@ each an `Axis`. In 2D, `three` is false at compile time, and y's terms vanish. `
 from typing import Any
 
 from fwi_cli.compute.jit import Pointer, Register, inlined
-from fwi_cli.compute.simd import load, pointer, store, width
+from fwi_cli.compute.simd import load, pointer, store, width, zeros
 from fwi_cli.physics.vectors import Weights, apply_filter, difference
 
-# The step to the next node; whether this vector lies in the axis's layers; their memory; and its part of
-# `Scheme.filters`.
-Axis = tuple[int, bool, Pointer, Pointer]
+# The step to the next node; whether this vector lies in the axis's layers; their memory; its part of
+# `Scheme.filters`; whether it has weights of its own; and those.
+Axis = tuple[int, bool, Pointer, Pointer, bool, Pointer]
 # Each spring's decay less 1 and its gain, as vectors; the number of springs; whether the whole strain is kept; whether
 # there are shear stresses; and whether the mesh is curved.
 Extras = tuple[Pointer, int, bool, bool, bool]
@@ -22,8 +22,13 @@ Extras = tuple[Pointer, int, bool, bool, bool]
 @inlined
 def _slope(field: Pointer, axis: Axis, weights: Weights, half: int, term: int) -> Register:
     """On the node, or `half` a cell on. `term` numbers this vector's derivatives along the axis."""
-    step, in_layer, memory, filters = axis
-    slope = difference(field, half * step, step, weights)
+    step, in_layer, memory, filters, has_own, own = axis
+    if has_own:
+        slope, taps = zeros(field), 2 * len(weights)
+        for k in range(taps):
+            slope += load(own, (term * taps + k) * width(field)) * load(field, (half - len(weights) + k) * step)
+    else:
+        slope = difference(field, half * step, step, weights)
     if in_layer:
         slope += apply_filter(memory, term * width(field), pointer(filters, 2 * half * width(field)), slope)
     return slope

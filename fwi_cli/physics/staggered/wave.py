@@ -11,6 +11,7 @@ from fwi_cli.earth.grid import Field, Model
 from fwi_cli.physics import pml
 from fwi_cli.physics.medium import REFERENCE_DENSITY
 from fwi_cli.physics.staggered import kernels, products
+from fwi_cli.physics.staggered.boundaries import Boundary, tables
 from fwi_cli.physics.staggered.firing import firing_of
 from fwi_cli.physics.staggered.material import Material
 from fwi_cli.physics.staggered.stations import Entries, Stations
@@ -26,7 +27,9 @@ Series = tuple[Stations, NDArray[Any]]  # [step, channel]
 class Propagator:
     """A `SpectralPropagator`, for a band that ends at `top` (Hz)."""
 
-    def __init__(self, material: Material, weights: NDArray[np.float64], step: float, top: float) -> None:
+    def __init__(
+        self, material: Material, weights: NDArray[np.float64], boundary: Boundary | None, step: float, top: float
+    ) -> None:
         layout, setup = material.layout, material.setup
         self.material, self.medium, self.layout, self.step = material, material.medium, layout, step
         self.snapshot_shape, layers = (len(layout.fields.kept), layout.size), setup.layers
@@ -61,6 +64,7 @@ class Propagator:
             springs,
             "vs" in setup.parameters,
             curved,
+            *tables(boundary, layout, weights),
         )
 
     def _filters(self, decay: Any, gain: NDArray[np.float64]) -> NDArray[Any]:

@@ -21,6 +21,7 @@ from fwi_cli.survey.components import PRESSURE
 from fwi_cli.survey.geometry import Geometry
 
 BORN_CHANGES = (2e-3, 1e-6)  # the largest relative change of the model in `born`: in single and double precision
+WEAK = 20.0  # times as much for Q, on which the data depend less
 GRADIENT_COST = 2.7  # in modellings
 
 Result = TypeVar("Result")
@@ -154,9 +155,8 @@ class TimeDomainSolver(Resident):
                 lambda: prepared()[0],
             )
         change = {name: field * np.sign(magnitude(name, model[name])) for name, field in change.items()}
-        largest = max(
-            float(np.abs(field / nonzero(magnitude(name, model[name]))).max()) for name, field in change.items()
-        )
+        sizes = {name: nonzero(magnitude(name, model[name])) * (WEAK if name in ("q", "qs") else 1) for name in change}
+        largest = max(float(np.abs(field / sizes[name]).max()) for name, field in change.items())
         length, step = BORN_CHANGES[self.equation.setup.double] / (largest or 1.0), self.time_step(model)
         above, below = (
             self.forward(model | {name: model[name] + by * field for name, field in change.items()}, step)
