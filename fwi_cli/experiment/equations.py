@@ -48,6 +48,11 @@ def check_models(config: Config, grid: Grid, true: Model, initial: Model) -> Non
                 )
     if config.model.initial.vs is not None and not initial["vs"].any():
         raise InputError("model.initial.vs: it is zero everywhere, and a fluid stays fluid\n  Give it a value.")
+    if "vs" in true and (moved := (true["vs"] == 0) != (initial["vs"] == 0)).any() and not initial["vs"].all():
+        warn(
+            f"the true model and the start have different fluids, first at {grid.place(int(moved.argmax()))}; an "
+            "inversion cannot move the sea floor"
+        )
     for model in (each for each in (true, initial) if {"vp", "vs", "q", "qs"} <= set(each)):
         if (gaining := (2 - 2 / grid.ndim) * model["q"] * model["vs"] ** 2 > model["qs"] * model["vp"] ** 2).any():
             warn(

@@ -100,18 +100,24 @@ def build_models(
                     continue  # it follows a start that may not be made yet
                 vp = models["true"]["vp"]
                 water = water_in(grid, vp, None)
-                field = gardner(vp, water) if isinstance(spec, tables.Gardner) else _from_vp(spec, vp, water)
+                if isinstance(spec, tables.FromVp):
+                    models[role][name] = _from_vp(name, spec, grid, vp, water, drawn[role])
+                    continue
+                field = gardner(vp, water)
             else:
                 field = _build(spec, grid, models["true"].get(name))
             models[role][name] = with_parts(name, field, grid, spec, drawn[role])
     return grid, models["true"], models["initial"]
 
 
-def _from_vp(spec: tables.FromVp, vp: Field, water: NDArray[np.bool_]) -> Field:
-    field = np.interp(vp, spec.vp, spec.values) if spec.vp and spec.values else vp * (spec.factor or 0.0)
+def _from_vp(
+    name: str, spec: tables.FromVp, grid: Grid, vp: Field, water: NDArray[np.bool_], drawn: dict[str, RandomField]
+) -> Field:
     if spec.water is not None and not water.any():
         raise InputError("water: vp shows none at the top\n  Remove it; or give a smoothed start keep_above.")
-    return field if spec.water is None else np.where(water, spec.water, field)
+    field = np.interp(vp, spec.vp, spec.values) if spec.vp and spec.values else vp * (spec.factor or 0.0)
+    field = with_parts(name, field, grid, spec, drawn)
+    return field if spec.water is None else with_parts(name, np.where(water, spec.water, field), grid, None, {})
 
 
 def with_followers(config: Config, grid: Grid, start: Model) -> Model:
@@ -120,8 +126,8 @@ def with_followers(config: Config, grid: Grid, start: Model) -> Model:
     for name, spec in config.model.initial.given().items():
         if isinstance(spec, tables.FromVp):
             with concerning(f"model.initial.{name}"):
-                field = _from_vp(spec, start["vp"], water_in(grid, start["vp"], config.inversion.fixed_above))
-                start[name] = with_parts(name, field, grid, spec, {})
+                water = water_in(grid, start["vp"], config.inversion.fixed_above)
+                start[name] = _from_vp(name, spec, grid, start["vp"], water, {})
     return start
 
 

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from fwi_cli.config.schema import Config
 from fwi_cli.config.survey import Coordinate, Range, Receivers, Sources, SurveyTable
-from fwi_cli.earth.grid import ON_NODE, Grid
+from fwi_cli.earth.grid import ON_NODE, Grid, Model
+from fwi_cli.earth.sea_floor import water_rows
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.experiment.budget import Budget
 from fwi_cli.experiment.equations import check_components
@@ -214,6 +215,20 @@ def _place(spread: Receivers, source: NDArray[np.float64], grid: Grid) -> Positi
         if not len(positions):
             raise InputError(f"the source at x = {source[-1]:.10g} m has none inside the model\n  Move it or them.")
     return positions
+
+
+def warn_of_buried_hydrophones(geometry: Geometry, grid: Grid, model: Model) -> None:
+    """The first row of rock still counts as the floor."""
+    if (rows := water_rows(model)) is None:
+        return
+    cells = grid.in_cells(geometry.receivers[geometry.component_names == "p"])
+    floor = rows[tuple(np.round(cells[:, 1:]).astype(int).T)]
+    if (buried := (floor > 0) & (cells[:, 0] > floor)).any():
+        depth = grid.origin[0] + (floor[buried.argmax()] - 0.5) * grid.spacing
+        warn(
+            f"{buried.sum():,} hydrophones lie below the sea floor, which is at z = {depth:.10g} m on the grid; they "
+            "record the rock's mean stress, and not the water's pressure"
+        )
 
 
 def warn_of_silent_stations(geometry: Geometry, grid: Grid) -> None:
