@@ -81,10 +81,11 @@ if __name__ == "__main__":
     experiment = fwi_cli.load(ROOT / "configs/random_medium_3d.toml", SETTINGS)
     plan, model, geometry = make_plan(experiment, workers=1), experiment.true, experiment.geometry
     solver = plan.modelling.driver(plan.mesh, model, geometry)
-    layout, steps = solver.equation.layout, solver.step_count(solver.time_step(model))
+    layout, steps = solver.equation.layout, solver.recording.step_count(solver.time_step(model))
     # What a step would move alone: each field and memory of the layers is read and written, each coefficient read.
     touched = layout.itemsize * layout.lanes * np.prod(layout.counts)
-    moved = (2 * len(layout.staggers) + len(layout.coefficient_staggers)) * touched + 2 * solver.layer_bytes
+    moved = (2 * len(layout.fields.staggers) + len(layout.fields.coefficients)) * touched
+    moved += 2 * layout.itemsize * np.prod(layout.memory_shape)
     large = aligned_empty((2, 2**26), np.float32)
     large[:] = 0
     stations = geometry.sources, geometry.receivers[::3]

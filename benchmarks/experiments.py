@@ -22,11 +22,13 @@ def measure(name: str, out: Path, cache: str) -> None:
     subprocess.run(command, check=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})
     seconds = time.perf_counter() - start
     summary = json.loads((out / name / "summary.json").read_text())
-    errors, logs = summary["rms_error"]["vp"], summary["log_deviation_percent"]
+    first = next(iter(summary["rms_error"]))
+    errors, logs = summary["rms_error"][first], summary["log_deviation_percent" + f"_{first}" * (first != "vp")]
     print(
         f"{name}: {seconds:.0f} s = {seconds / unit:.1f} baseline gradients of {unit:.2f} s; "
         f"{summary['peak_memory_bytes'] / 1e9:.2f} GB; {summary['iterations']} iterations; "
-        f"RMS {errors['initial']:.1f} to {errors['final']:.1f} m/s ({errors['final'] / errors['initial']:.2f}); "
+        f"RMS of {first} {errors['initial']:.1f} to {errors['final']:.1f} m/s "
+        f"({errors['final'] / errors['initial']:.2f}); "
         f"logs {logs['mean_absolute']:.2f}% mean, {logs['worst']:.2f}% worst",
         flush=True,
     )

@@ -11,7 +11,7 @@ import llvmlite.binding
 import numpy as np
 import pytest
 from clusters import LocalCluster
-from helpers import DENSITY, ELASTIC, FWI, IN_TIME, Planned, fwi, read, relative_error, sets
+from helpers import DENSITY, ELASTIC, FWI, IN_TIME, RUGGED, Planned, fwi, read, relative_error, sets
 from test_gradient import CASES
 from test_resume import wait_for_iterations
 
@@ -24,6 +24,15 @@ from fwi_cli.inversion.loop import State, advance
 
 pytestmark = pytest.mark.xdist_group("cluster")
 SOLVERS = {
+    "attenuation, ground, fibre": [
+        *ELASTIC,
+        *RUGGED,
+        "model.true.q=30",
+        "survey.wavelet.frequency=5",
+        "survey={sources={x=[100, 600], depth=0}, receivers={x={start=50, stop=700, step=25}, depth=0}, gauge=20}",
+        'survey.components=["strain", "p"]',
+        "inversion.stages=[{lowpass=5}]",
+    ],
     "frequency, Newton": [*DENSITY, "inversion.optimizer=newton", "inversion.inner_iterations=2"],
     "time, 40 shots": [*IN_TIME, "survey.sources.x.count=40", "inversion.optimizer=nlcg"],
     "time, Gauss-Newton": [*CASES["time, source, geophones"], "inversion.optimizer=gauss_newton"],
