@@ -109,7 +109,8 @@ def test_threads_and_checkpoints_leave_the_gradient_as_it_is(small, monkeypatch)
 
 
 @pytest.mark.parametrize(
-    ("true", "start"), [("q=15", "q=40"), ("epsilon=0.15", "epsilon=0"), ("epsilon=0.1, delta=-0.05", "delta=0.1")]
+    ("true", "start"),
+    [("q=15", "q=40"), ("vs=1500, epsilon=0.05", "epsilon=0"), ("vs=1500, delta=-0.04", "delta=0.02")],
 )
 def test_q_and_thomsens_parameters_are_recovered(small, tmp_path, true, start):
     model = f"model={{true={{vp=2400, {true}}}, initial={{{start}}}}}"
@@ -118,9 +119,10 @@ def test_q_and_thomsens_parameters_are_recovered(small, tmp_path, true, start):
         "survey.receivers={x=[20, 20, 200, 600, 770, 770], z=[30, 250, 430, 30, 100, 430]}",
     ]
     stages = "inversion={stages=[{lowpass=12}], iterations=8, smoothing=600, illumination=0}"
-    errors = fwi_cli.invert(fwi_cli.load(small, [*IN_TIME, SHAPE, model, *stations, stages]), tmp_path / "run").summary[
-        "rms_error"
-    ]
+    errors = fwi_cli.invert(
+        fwi_cli.load(small, [*(ELASTIC if "vs" in true else IN_TIME), SHAPE, model, *stations, stages]),
+        tmp_path / "run",
+    ).summary["rms_error"]
     (error,) = errors.values()
     assert error["final"] < 0.3 * error["initial"]
 
@@ -149,8 +151,9 @@ def test_a_parameter_from_vp_follows_its_table_and_the_start(small):
     table = 'model.initial.rho={kind="from_vp", vp=[1000, 2200, 2400], values=[1500, 2000, 2300], water=1030}'
     start = fwi_cli.load(small, [*SEA, table]).initial
     np.testing.assert_allclose(start["vs"][14:], 0.55 * start["vp"][14:])
+    vp = start["vp"][14:]
     np.testing.assert_allclose(
-        start["rho"][15:], np.clip(2000 + 1.5 * (start["vp"][15:] - 2200), None, 2300), rtol=0.05
+        start["rho"][14:], np.clip(np.maximum(2000 + (vp - 2200) / 2.4, 2000 + 1.5 * (vp - 2200)), None, 2300)
     )
     assert not start["vs"][:14].any()
     assert (start["rho"][:14] == 1030).all()
@@ -195,6 +198,7 @@ def test_what_cannot_be_modelled_is_refused_by_name(small, experiment, message):
     [
         ([*SEA, "survey.receivers.z=160"], "hydrophones lie below the sea floor, which is at z = 135 m"),
         ([*SEA, "inversion.fixed_above=100"], "different fluids"),
+        ([*IN_TIME, "model.true.epsilon=0.1"], "a false, slow wave"),
         ([*ELASTIC, "model.true.q=500", "model.true.qs=20"], "would give out energy"),
         ([*SH, *DENSITY, "model.true.vp=4000"], "do not depend on vp"),
     ],

@@ -180,6 +180,7 @@ def build_experiment(
     if config.physics.top == "free" and config.physics.equation == "acoustic":
         stations.warn_of_silent_stations(geometry, grid)
     stations.warn_of_buried_hydrophones(geometry, grid, initial)
+    stations.warn_of_false_shear(geometry, grid, initial)
     speed = slowest(initial) if observed else slowest(true, initial)  # synthetic data are made in the true model
     wavelet = recording.build_wavelet(config, files, speed / grid.spacing, observed)
     sampling = recording.build_sampling(config, wavelet, observed, crossing_time(grid, geometry, initial))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from fwi_cli.config.schema import Config
 from fwi_cli.config.survey import Coordinate, Range, Receivers, Sources, SurveyTable
 from fwi_cli.earth.grid import ON_NODE, Grid, Model
+from fwi_cli.earth.resample import multilinear
 from fwi_cli.earth.sea_floor import water_rows
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.experiment.budget import Budget
@@ -228,6 +229,16 @@ def warn_of_buried_hydrophones(geometry: Geometry, grid: Grid, model: Model) -> 
         warn(
             f"{buried.sum():,} hydrophones lie below the sea floor, which is at z = {depth:.10g} m on the grid; they "
             "record the rock's mean stress, and not the water's pressure"
+        )
+
+
+def warn_of_false_shear(geometry: Geometry, grid: Grid, model: Model) -> None:
+    if "vs" in model or not {"epsilon", "delta"} & set(model):
+        return
+    if (multilinear(grid, geometry.sources) @ np.ravel(model.get("epsilon", 0) - model.get("delta", 0))).max() > 0.01:
+        warn(
+            "survey.sources: some lie where epsilon exceeds delta, and there an acoustic source also sends out a "
+            'false, slow wave, which no two grids model alike; mute it, or use physics.equation = "elastic"'
         )
 
 

@@ -22,7 +22,7 @@ MORE_ROWS = 2  # than the stencil's reach, are fitted
 Matrix = NDArray[np.float64]
 
 
-def _usual(weights: Any, count: int, shift: int = 0) -> Matrix:
+def _usual(weights: Any, count: int, shift: int = 0) -> Any:
     """[count, count]: from rows to those half a cell on, or with a `shift` of 1 half a cell back."""
     return sum(w * (np.eye(count, k=k + 1 - shift) - np.eye(count, k=-k - shift)) for k, w in enumerate(weights))
 

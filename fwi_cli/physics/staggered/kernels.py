@@ -30,6 +30,7 @@ class Scheme(NamedTuple):
     springs: Array  # [spring, 2, lane]: see `updates.Extras`
     shears: bool
     curved: bool
+    isotropic: bool
     own_planes: Array  # these three are from `boundaries.tables`
     own_slots: Array
     own_weights: Array
@@ -74,7 +75,14 @@ def _rows(
     update: Any, scheme: Scheme, state: Array, memory: Pointer, terms: int, family: int, z: int, rows: Any
 ) -> None:
     plane, block = scheme.own_planes[z] if terms > 1 else -1, 2 * terms * len(scheme.weights) * width(memory)
-    extras = (pointer(scheme.springs, 0), len(scheme.springs), scheme.tracks, scheme.shears, scheme.curved)
+    extras = (
+        pointer(scheme.springs, 0),
+        len(scheme.springs),
+        scheme.tracks,
+        scheme.shears,
+        scheme.curved,
+        scheme.isotropic,
+    )
     for y in range(max(rows[0], 0), min(rows[1], scheme.counts[1])):
         for vector in range(scheme.counts[2]):
             i = scheme.start + z * scheme.steps[0] + y * scheme.steps[1] + vector * width(memory)
@@ -128,7 +136,9 @@ def _record(scheme: Scheme, state: Array, receivers: Any, step: int, z: int, row
 
 
 @inlined
-def _sweep(first: Any, second: Any, family: int, scheme: Scheme, wave: Any, start: int, count: int, slab: Slab) -> None:
+def _sweep(
+    first: Any, second: Any, family: int, scheme: Scheme, wave: Any, start: int, count: int, slab: Slab, alone: bool
+) -> None:
     """`count` steps from `start`. `family` is the number of fields in the first."""
     (state, memory, sources, receivers, _), reach, ny = wave, len(scheme.weights), scheme.counts[1]
     ahead, planes = reach if len(scheme.axes) == 3 else 0, scheme.counts[0]
@@ -142,14 +152,14 @@ def _sweep(first: Any, second: Any, family: int, scheme: Scheme, wave: Any, star
                         _mirror(scheme, state, 0, family, leading)
                     _rows(second, scheme, state, pointer(memory, memory.shape[1]), family, 1, z + reach, leading)
                     _drive(scheme, state, sources, start + k, planes + z + reach, leading)
-                    if slab[3] - slab[2] == planes:
+                    if alone:
                         _record(scheme, state, receivers, start + k, planes + z + reach, leading)
                 if slab[2] <= z < slab[3]:
                     if z == 0:
                         _mirror(scheme, state, family, len(state), tile)
                     _rows(first, scheme, state, pointer(memory, 0), family, 0, z, tile)
                     _drive(scheme, state, sources, start + k, z, tile)
-                    if slab[3] - slab[2] == planes:
+                    if alone:
                         _record(scheme, state, receivers, start + k + 1, z, tile)
 
 
@@ -180,17 +190,19 @@ def _stretch(scheme: Scheme, state: Array, stretching: Any, due: bool) -> None:
 
 @inlined
 def _march(first: Any, second: Any, family: int, scheme: Scheme, wave: Any, job: Any) -> None:
-    """Take steps `start` to `stop` in a slab, `fused` in each pass. An empty slab finishes a step that others took.
+    """Take steps `start` to `stop` in a slab, `fused` in each pass.
+
+    Unless it works `alone`, an empty slab must finish each step.
 
     Sources and receivers are `stations.Entries`, and a series [step, channel].
     """
     mode = flush_denormals()
-    (start, stop, fused, slab, due), planes = job, scheme.counts[0]
+    (start, stop, fused, slab, alone, due), planes = job, scheme.counts[0]
     for n in range(start, stop, fused):
-        _sweep(first, second, family, scheme, wave, n, min(fused, stop - n), slab)
+        _sweep(first, second, family, scheme, wave, n, min(fused, stop - n), slab, alone)
         for z in range(2 * planes if slab[3] == 0 else 0):
             _record(scheme, wave[0], wave[3], n + (z < planes), z, (0, scheme.counts[1]))
-        if len(wave[4][3]) and (slab[3] == 0 or slab[3] - slab[2] == planes):
+        if len(wave[4][3]) and (slab[3] == 0 or alone):
             _stretch(scheme, wave[0], wave[4], n + 1 == due)
     restore_denormals(mode)
 

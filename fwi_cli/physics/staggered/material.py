@@ -37,6 +37,8 @@ def harmonic_mean(modulus: Field, stagger: Stagger) -> Field:
     """It is zero beside a fluid."""
     if not stagger:
         return modulus
+    if modulus.all():
+        return 1 / between(1 / modulus, stagger)
     return (between(np.sign(modulus), stagger) == 1) / between(1 / np.where(modulus, modulus, 1.0), stagger)
 
 

@@ -83,9 +83,9 @@ class Springs(Material):
         stiffness = np.zeros((len(solids.weights), len(self._couplings), *self.layout.mesh.shape))
         for sample, weights in zip(solids.samples, solids.weights.T, strict=True):
             for index, modulus in enumerate(self._moduli_at(self._values, sample)):
-                stiffness[:, index] += np.multiply.outer(
-                    weights, harmonic_mean(modulus, self._couplings[index].stagger)
-                )
+                mean = harmonic_mean(modulus, self._couplings[index].stagger)
+                for total, weight in zip(stiffness[:, index], weights, strict=True):
+                    total += weight * mean
         for index, coupling in enumerate(self._couplings):
             stiffness[:, index] *= self._areas(coupling.stagger, self.area_powers[1])
         return stiffness

@@ -52,7 +52,7 @@ class Stations:
         self.driving = (
             down * (1 + (layout.mesh.free_surface & (plane == 0) & on_nodes)) * np.where(field < family, 1, -1)
         )
-        self._layout = layout
+        self._layout, self.planes = layout, (int(plane.min(initial=layout.counts[0])), int(plane.max(initial=0)))
         self.readers = self.entries(np.arange(len(field)), field, down.astype(layout.dtype))
 
     def entries(self, numbers: NDArray[np.int64], fields: NDArray[np.int64], weights: NDArray[Any]) -> Entries:

@@ -8,15 +8,17 @@ each an `Axis`. In 2D, `three` is false at compile time, and y's terms vanish. `
 from typing import Any
 
 from fwi_cli.compute.jit import Pointer, Register, inlined
-from fwi_cli.compute.simd import load, pointer, store, width, zeros
+from fwi_cli.compute.simd import load, pointer, prefetch, store, width, zeros
 from fwi_cli.physics.vectors import Weights, apply_filter, difference
+
+AHEAD = 4  # vectors. The springs have more arrays than the processor follows by itself, so they are asked for early
 
 # The step to the next node; whether this vector lies in the axis's layers; their memory; its part of
 # `Scheme.filters`; whether it has weights of its own; and those.
 Axis = tuple[int, bool, Pointer, Pointer, bool, Pointer]
 # Each spring's decay less 1 and its gain, as vectors; the number of springs; whether the whole strain is kept; whether
-# there are shear stresses; and whether the mesh is curved.
-Extras = tuple[Pointer, int, bool, bool, bool]
+# there are shear stresses; whether the mesh is curved; and whether the medium is isotropic.
+Extras = tuple[Pointer, int, bool, bool, bool, bool]
 
 
 @inlined
@@ -145,6 +147,7 @@ def _stretching(strain: Pointer, spring: int, rate: Register, extras: Extras) ->
     if spring == 0 and not extras[2]:
         return rate
     lanes, before = width(strain), load(strain, 0)
+    prefetch(strain, AHEAD * lanes)
     change = load(extras[0], 2 * spring * lanes) * before + load(extras[0], (2 * spring + 1) * lanes) * rate
     store(strain, 0, before + change)
     return change
@@ -155,6 +158,7 @@ def _relax(stress: Pointer, strains: Pointer, moduli: Pointer, strides: Any, rat
     """A stress that one strain makes. `strides` lead to the next spring's strain and modulus."""
     total = load(stress, 0)
     for k in range(extras[1]):
+        prefetch(moduli, k * strides[1] + AHEAD * width(stress))
         total += load(moduli, k * strides[1]) * _stretching(pointer(strains, k * strides[0]), k, rate, extras)
     store(stress, 0, total)
 
@@ -202,12 +206,13 @@ def solid_stresses(
     if curved:
         bend = _bending(vz, pointer(coefficients, 2 * size), z[0]) + _bending(vx, pointer(coefficients, 3 * size), 1)
         zz, xx = zz + bend, xx + bend
+    alike = 2 * size if three and extras[5] else 0  # c33 is then c11, and c13 is c12, which saves reading them
     down, across, along = load(stress, 0), load(stress, size), load(stress, last)
     for k in range(extras[1]):
         own, c = pointer(strains, k * strides[0]), pointer(moduli, k * strides[1])
         dz, dx = _stretching(own, k, zz, extras), _stretching(pointer(own, last), k, xx, extras)
-        c13, c11 = load(c, size), load(c, 2 * size)
-        down += load(c, 0) * dz + c13 * dx
+        c33, c13, c11 = load(c, alike), load(c, size + alike), load(c, 2 * size)
+        down += c33 * dz + c13 * dx
         along += c13 * dz + c11 * dx
         if three:
             dy, c12 = _stretching(pointer(own, size), k, yy, extras), load(c, 3 * size)

@@ -19,6 +19,8 @@ from fwi_cli.physics.time_domain.equation import Borrow, Shot
 from fwi_cli.physics.time_domain.timing import Clock
 
 TILE_ROWS, FUSED_PLANES = 44, 32  # a pass over memory spans about this much
+HASTE, MARGIN = 1.1, 6  # on the highest speed; and planes, beside the stencil's reach, by which waves may lead it
+ROUND = 16  # steps, that all take the same planes
 SLAB_NODES = 100_000  # fewer are not worth a thread's meeting the others twice a step
 
 Series = tuple[Stations, NDArray[Any]]  # [step, channel]
@@ -35,6 +37,10 @@ class Propagator:
         self.snapshot_shape, layers = (len(layout.fields.kept), layout.size), setup.layers
         self.firing = firing_of(layout.mesh, step, material.pressure_first, setup.source_type)
         self.late_unit = layout.mesh.spacing * REFERENCE_DENSITY / step
+        # The most planes that a wave crosses in a step. Double precision skips none, so that it is exact.
+        self.pace = (
+            np.inf if setup.double else HASTE * step / layout.mesh.spacing / float(self.medium.slowness2.min()) ** 0.5
+        )
         self._springs = setup.solids.filters(step)
         self._courant, self._decay = setup.absorbed * step / layout.mesh.spacing, 1 - layers.shift * top * step
         self._friction = layers.friction * self._courant
@@ -64,6 +70,7 @@ class Propagator:
             springs,
             "vs" in setup.parameters,
             curved,
+            not setup.anisotropic,
             *tables(boundary, layout, weights),
         )
 
@@ -90,13 +97,19 @@ class Propagator:
         numbers, targets, weights = map(np.concatenate, zip(*parts, strict=True))
         return stations.entries(numbers, targets, weights.astype(self.layout.dtype))
 
-    def incident(self, shot: Shot, clock: Clock, record: NDArray[Any], borrow: Borrow, imaging: bool) -> "Wave":
+    def incident(self, shot: Shot, clock: Clock, record: NDArray[Any] | None, borrow: Borrow, imaging: bool) -> "Wave":
         series = np.outer(self.firing.series(clock), shot.source.across.toarray())
         peak = float(np.abs(series).max()) or 1.0
         peak *= float(np.abs(shot.source.driving).max(initial=0)) or 1.0
-        record[:] = 0
+        if record is not None:
+            record[:] = 0
         return Wave(
-            self, shot, (shot.source, series / peak), (shot.receivers, record), peak * self.firing.unit, imaging
+            self,
+            shot,
+            (shot.source, series / peak),
+            None if record is None else (shot.receivers, record),
+            peak * self.firing.unit,
+            imaging,
         )
 
     def gradient(self, images: NDArray[Any]) -> Model:
@@ -188,25 +201,45 @@ class Wave:
             (propagator.stretching_filters, np.column_stack([halves, fields.imaged]), filtered, self.stretched),
         )
         self._planes, self._reach = layout.counts[0], len(propagator.scheme.weights)
+        self._fired, self._heard = sources[0].planes, receivers[0].planes if receivers else (0, self._planes)
+        self._last = len(receivers[1]) if receivers else 0
         self._fused = 1 if adjoint else max(FUSED_PLANES // (2 * self._reach), 1)
-        self.threads = max(min(shot.threads, layout.mesh.nodes // SLAB_NODES, self._planes // (3 * self._reach + 1)), 1)
+        self.threads = max(min(shot.threads, layout.mesh.nodes // SLAB_NODES), 1)
 
-    def _take(self, start: int, stop: int, slab: kernels.Slab, due: int = -1) -> None:
-        self.propagator.material.advance(self._scheme, self._arrays, (start, stop, self._fused, slab, due))
+    def _planes_at(self, step: int) -> tuple[int, int]:
+        """Those that the wave can have reached, and from which it can still reach a receiver in time."""
+        first, low, high = step - step % ROUND, 0.0, float(self._planes)
+        for (top, base), steps in ((self._fired, first + ROUND), (self._heard, self._last - first)):
+            spread = self.propagator.pace * max(steps, 1) + MARGIN + self._reach
+            low, high = max(low, top - spread), min(high, base + 1 + spread)
+        return int(low) * (low > 2 * self._reach), max(int(high), 1)  # a free surface's rows go together
+
+    def _take(self, start: int, stop: int, slab: kernels.Slab, alone: bool = False, due: int = -1) -> None:
+        self.propagator.material.advance(self._scheme, self._arrays, (start, stop, self._fused, slab, alone, due))
 
     def run(self, stop: int) -> None:
         """Until `stop` steps have been taken."""
-        start, self.steps, planes, reach = self.steps, stop, self._planes, self._reach
-        if self.threads == 1:
-            return self._take(start, stop, (0, planes, 0, planes), stop)
-        # Near a cut the first family waits until both slabs have their second.
-        cuts = [planes * k // self.threads for k in range(self.threads + 1)]
-        slabs = [(a, b, a + reach * (a > 0), b - reach * (b < planes)) for a, b in itertools.pairwise(cuts)]
+        while self.steps < stop:
+            start, (low, high) = self.steps, self._planes_at(self.steps)
+            self.steps = min(start - start % ROUND + ROUND, stop)
+            while self.steps < stop and self._planes_at(self.steps) == (low, high):
+                self.steps = min(self.steps + ROUND, stop)
+            if (threads := min(self.threads, (high - low) // (3 * self._reach + 1))) > 1:
+                self._share(
+                    range(start, self.steps), [low + (high - low) * k // threads for k in range(threads + 1)], stop
+                )
+            else:
+                self._take(start, self.steps, (low, high, low, high), True, stop)
+
+    def _share(self, steps: range, cuts: list[int], due: int) -> None:
+        """Near a cut the first family waits until both slabs have their second."""
+        reach = self._reach
+        slabs = [(a, b, a + reach * (a > cuts[0]), b - reach * (b < cuts[-1])) for a, b in itertools.pairwise(cuts)]
         seams = [(cut, cut, cut - reach, cut + reach) for cut in cuts[1:-1]]
-        for n in range(start, stop):
+        for n in steps:
             for parts in (slabs, seams):
                 self._shot.workers.run(lambda slab, n=n: self._take(n, n + 1, slab), parts)  # type: ignore[misc]
-            self._take(n, n + 1, (0, 0, 0, 0), stop)
+            self._take(n, n + 1, (0, 0, 0, 0), False, due)
 
     def keep(self, steps: range, snapshots: NDArray[Any]) -> None:
         """The second family is taken after its next update, where the adjoint's meets it."""

@@ -117,8 +117,11 @@ class Propagator(Protocol):
     snapshot_shape: tuple[int, int]
     late_unit: float
 
-    def incident(self, shot: Shot, clock: Clock, record: NDArray[Any], borrow: Borrow, imaging: bool) -> Wave:
-        """At rest. The receivers' channels go to `record` [step, channel]. Only if `imaging` will it keep snapshots."""
+    def incident(self, shot: Shot, clock: Clock, record: NDArray[Any] | None, borrow: Borrow, imaging: bool) -> Wave:
+        """At rest. Only if `imaging` will it keep snapshots.
+
+        The receivers' channels go to `record` [step, channel]. With one, it need only be right where they can hear it.
+        """
 
     def gradient(self, images: Any) -> Model:
         """By each inverted parameter, on the mesh."""

@@ -69,8 +69,8 @@ class SampledInTime:
 
     def pictures(self, propagator: Propagator, shot: Shot, times: NDArray[np.float64]) -> Iterator[Field]:
         """On the mesh, at the steps nearest the ascending `times` (s)."""
-        with self._running(propagator, shot) as (clock, record, borrow):
-            wave = propagator.incident(shot, clock, record, borrow, False)
+        with self._running(propagator, shot) as (clock, _, borrow):
+            wave = propagator.incident(shot, clock, None, borrow, False)
             for step in np.clip(np.round((times - clock.start) / clock.step), 0, clock.count).astype(int):
                 wave.run(int(step))
                 yield wave.scale * wave.picture()
