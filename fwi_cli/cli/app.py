@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fwi_cli.cli import check, compare, convert, forward, init, invert, logs, migrate, model, schema, spectrum
+from fwi_cli.cli import check, compare, convert, forward, init, inspect, invert, logs, migrate, model, schema, spectrum
 from fwi_cli.errors import InputError, RunError
 from fwi_cli.version import __version__
 
@@ -56,6 +56,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
 for _command in (
     init.init,
+    inspect.inspect,
     check.check,
     model.model,
     forward.forward,

@@ -35,6 +35,8 @@ def invert(
         say(f"Worst statics error, ends left out: {1000 * errors['initial']:.1f} → {1000 * errors['final']:.1f} ms")
     for group, misfits in summary.get("shot_misfit", {}).items():
         say(f"Mean misfit of the {group.replace('_', '-')} shots: {misfits['initial']:.4g} → {misfits['final']:.4g}")
+    if found := summary.get("held_out_correlation"):
+        say(f"Correlation of the held-out shots: {found['initial']:.3f} → {found['final']:.3f}")
     if errors := summary.get("well_rms_error"):
         say(f"RMS difference from the well: {errors['initial']:.1f} → {errors['final']:.1f} m/s")
     if not summary["verdict"]["skips_cycles"]:  # else it was a warning

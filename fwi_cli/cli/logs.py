@@ -48,7 +48,7 @@ def logs(
     run.output.say(table)
     run.output.say(f"Wrote the deviation tables and the figures of logs in {run.output.folder}")
     if table_given is not None:
-        made = isinstance(run.experiment.config.model.initial.vp, FromData)
+        made = any(isinstance(spec, FromData) for _, spec in run.experiment.config.model.initial)
         passed, account = deviation.compare(found, table_given, TOLERANCE if tolerance is None else tolerance, made)
         if not passed:
             raise RunError(f"the result does not match {check}: {account}")

@@ -20,6 +20,15 @@ if TYPE_CHECKING:
 _PURPOSES: dict[str, Any] = {"model": "models", "logs": "models", "check": "inversion", "invert": "inversion"}
 
 
+Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment's TOML file.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder of results. Default: runs/<name>.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the file. Repeatable.")
+]
+WorkerCount = Annotated[int | None, typer.Option(metavar="N", help="Threads to use. Default: every core.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
+
+
 class Run(NamedTuple):
     experiment: "Experiment"
     plan: "Plan"
@@ -48,16 +57,12 @@ def option(metavar: str, text: str) -> Any:
 def _start_run(
     command: str,
     restart: bool,
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment's TOML file.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The folder of results. Default: runs/<name>.")
-    ] = None,
-    settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the file. Repeatable.")
-    ] = None,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Threads to use. Default: every core.")] = None,
+    config: Config,
+    out: Out = None,
+    settings: Settings = None,
+    workers: WorkerCount = None,
     scheduler: Annotated[str | None, option("ADDRESS", "A Dask scheduler, to run on its workers.")] = None,
-    quiet: Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")] = False,
+    quiet: Quiet = False,
 ) -> Iterator[Run]:
     from fwi_cli.cli.progress import watcher_for
     from fwi_cli.commands.output import Output, default_folder

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
+from fwi_cli.commands import held_out
 from fwi_cli.commands.course import Course
 from fwi_cli.commands.forward import stored_data
 from fwi_cli.commands.model import build_model
@@ -38,6 +39,7 @@ _RESULT_FILES = [
     *(f"deviation_{name}.{ending}" for name in UNITS for ending in ("csv", "md")),
     "statics.csv",
     "fit_by_shot.csv",
+    "dispersion.csv",
     "model.vtk",
     "inversion.vtk",
     "figures",
@@ -119,14 +121,19 @@ def invert(
     warn_if_too_coarse(course.stages, result.final, plan.meshing.points)
     if course.route:
         output.save("stages.toml", as_toml(course.route))
-    return result, report_inversion(course.experiment, course.plan, output, result, course.observed)
+    best, judged = held_out.best_model(course.experiment, course.plan, result, course.observed)
+    if best is not result:
+        write_inversion(output.folder / RESULT, best)
+    return best, report_inversion(course.experiment, course.plan, output, best, course.observed, judged)
 
 
 def _updated(result: Inversion, state: State, course: Course) -> Inversion:
     iterates, left, route = result.iterates, len(course.stages) - state.stage, course.route
     stripping = route.stripping if route else []
     kept = left % math.ceil((len(course.stages) - len(stripping)) / MOST_KEPT) == 0 and state.stage - 1 not in stripping
-    if state.underway is None and kept:
+    every = math.ceil(sum(stage.search.iterations for stage in course.stages) / held_out.CHECKS)
+    checked = course.experiment.processing.held_out.any() and state.history[-1].iteration % max(every, 3) == 0
+    if (state.underway is None and kept) or (checked and state.history[-1].iteration):
         iterates = iterates | {state.history[-1].iteration: {name: state.model[name] for name in iterates[0]}}
     return replace(
         result,

@@ -101,9 +101,9 @@ def report_deviation(report: ReportTable, output: Output, result: Inversion) -> 
 
 
 def report_inversion(
-    experiment: Experiment, plan: Plan, output: Output, result: Inversion, observed: Records
+    experiment: Experiment, plan: Plan, output: Output, result: Inversion, observed: Records, held_out: dict[str, Any]
 ) -> dict[str, Any]:
-    """Write everything that follows from a finished inversion. Returns the summary."""
+    """Write everything that follows from a finished inversion. Returns the summary, of which `held_out` is a part."""
     draw_logs(experiment.config.report, output, result)
     data_fit.draw_data_fit(experiment, plan, output, result, observed)
     stations = experiment.geometry if result.grid.surface else None
@@ -128,6 +128,7 @@ def report_inversion(
         "stages": [_stage_summary(stage, result) for stage in plan.stages],
         "rms_error": rms_errors(result),
         "remarks": _remarks(result),
+        **held_out,
         "verdict": judged(Probe.of(experiment, observed), plan, result.final),
     }
     if summary["verdict"]["skips_cycles"]:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from fwi_cli.commands.forward import shown_frequencies, stored_data
 from fwi_cli.commands.output import Output
+from fwi_cli.commands.surface_waves import draw_dispersion
 from fwi_cli.config.schema import MOST_PANELS
 from fwi_cli.earth.grid import slow_velocity
 from fwi_cli.errors import InputError, concerning
@@ -64,6 +65,8 @@ def spectrum(
         output.save("spectra", frequency_figures.amplitudes(spectra, traces))
         for axis, part in by_component(spectra).items():
             output.save(f"frequency_panels_{axis}".rstrip("_"), frequency_figures.panels(part, panels))
+        if isinstance(data, Traces):
+            draw_dispersion(experiment, plan, output, data)
         bands = [each.frequencies or (0, each.lowpass or each.highest) for each in (s.band for s in plan.stages)]
         output.save("schedule", frequency_figures.schedule(bands))
         if plan.stages[0].band.frequencies:

@@ -1,10 +1,10 @@
 """The tables [data] and [processing]."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from fwi_cli.config.base import NonNegative, Number, Positive, Table
+from fwi_cli.config.base import NonNegative, Number, Positive, Table, forms
 
 SampleFormat = Literal["ibm", "float32", "float64", "int8", "int16", "int24", "int32", "int64"]
 Numbers = Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1)]
@@ -29,14 +29,28 @@ class HeaderWords(Table):
     receiver_depth: Word | None = None
 
 
+class StationFiles(Table):
+    sources: str
+    receivers: str
+
+
+if TYPE_CHECKING:
+    Stations = str | StationFiles
+    Delay = float | list[float]
+else:
+    Stations = forms("a file, or { sources, receivers }", text=str, table=StationFiles)
+    Delay = forms("a number, or a list with one for each shot", number=Number, list=list[Number])
+
+
 class DataTable(Table):
     files: Annotated[list[str], Field(min_length=1)]
     geometry: str | None = None
+    stations: Stations | None = None
     headers: HeaderWords | None = None
     polarity: Literal[1, -1] | None = None
     sample_format: SampleFormat | None = None
     interval: Positive | None = None
-    delay: Number | None = None
+    delay: Delay | None = None
     position_unit: Positive | None = None
     datum: Number | None = None
     source_depth: NonNegative | None = None
@@ -76,6 +90,8 @@ class ProcessingTable(Table):
     notch: Annotated[list[Positive], Field(max_length=20), OrNone] | None = None
     offsets: Annotated[list[NonNegative], Field(min_length=2, max_length=2)] | None = None
     exclude: list[Exclusion] | None = None
+    reverse: list[Exclusion] | None = None
+    stack: bool = False
     hold_out: Annotated[list[Annotated[int, Field(ge=0)]], OrNone] | None = None
     mute: Mute | None = None
     normalise: bool = False

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from fwi_cli.config.base import Number, Positive, Table, forms
 from fwi_cli.config.shapes import Curve, Depths, Numbers, Parts, Top
-from fwi_cli.config.starts import FromData, Search, Tomography, VelocityAnalysis
+from fwi_cli.config.starts import DispersionStart, FromData, Search, Tomography, VelocityAnalysis
 
 Axes = Literal["zx", "xz", "zyx", "zxy", "yzx", "yxz", "xzy", "xyz"]
 Shape = Annotated[list[Annotated[int, Field(ge=2, le=10**15)]], Field(min_length=2, max_length=3)]
@@ -43,7 +43,7 @@ class Origin(Table):
 
 
 class GridTable(Table):
-    spacing: Positive
+    spacing: Positive = Field(default_factory=float)  # 0 until the data have set it
     shape: Shape | None = None
     origin: Origin = Origin()
     surface: Surface | None = None
@@ -138,7 +138,7 @@ if TYPE_CHECKING:
 else:
     Parameter = forms(
         'a number, { file = "..." }, or a table of kind "uniform", "layers", "gradient", "smoothed", "gardner", '
-        '"from_vp", "tomography", "velocity_analysis" or "search"',
+        '"from_vp", "tomography", "velocity_analysis", "search" or "dispersion"',
         number=Number,
         file=FromFile,
         uniform=Uniform,
@@ -150,6 +150,7 @@ else:
         tomography=Tomography,
         velocity_analysis=VelocityAnalysis,
         search=Search,
+        dispersion=DispersionStart,
     )
 
 

@@ -57,6 +57,40 @@ def as_document(config: Config) -> dict[str, Any]:
     return config.model_dump(exclude_none=True)
 
 
+def as_given(config: Config) -> dict[str, Any]:
+    """Without the keys that were left to their defaults."""
+    return config.model_dump(exclude_unset=True)
+
+
+def _is_table(key: str, value: Any, depth: int) -> bool:
+    """Whether its keys are each set apart, unlike those of a wavelet."""
+    return isinstance(value, dict) and (depth == 0 or key in ("initial", "true", "surface"))
+
+
+def merged(defaults: dict[str, Any], own: dict[str, Any], depth: int = 0) -> dict[str, Any]:
+    """A document's `own` keys, and those of the `defaults` that it lacks."""
+    shared = (key for key, value in own.items() if _is_table(key, value, depth) and key in defaults)
+    return defaults | own | {key: merged(defaults[key], own[key], depth + 1) for key in shared}
+
+
+def added(own: dict[str, Any], defaults: dict[str, Any], depth: int = 0) -> dict[str, Any]:
+    """The part of the `defaults` that `merged` takes."""
+    tables = {
+        key: added(own[key] or {}, value, depth + 1)
+        for key, value in defaults.items()
+        if _is_table(key, value, depth) and key in own
+    }
+    return {key: tables.get(key, value) for key, value in defaults.items() if key not in own or tables.get(key)}
+
+
+def flattened(document: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """By dotted keys."""
+    found: dict[str, Any] = {}
+    for key, value in document.items():
+        found |= flattened(value, f"{prefix}{key}.") if _is_table(key, value, len(prefix)) else {prefix + key: value}
+    return found
+
+
 def as_toml(config: Config) -> str:
     return tomli_w.dumps(as_document(config))
 
@@ -81,14 +115,15 @@ def _describe(error: ErrorDetails) -> str:
     reason = _WORDING[error["type"]].format(**context) if error["type"] in _WORDING else error["msg"]
     if error["type"] == "key" or (error["type"] == "value_error" and isinstance(error["input"], dict)):
         return f"{key}: {reason}"
-    return f"{key} = {_shown(error['input'])[:120]}: {reason}"
+    return f"{key} = {shown(error['input'])[:120]}: {reason}"
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
+    """As TOML, on one line."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_shown(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{key} = {shown(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_shown, value)) + "]"
+        return "[" + ", ".join(map(shown, value)) + "]"
     try:
         return tomli_w.dumps({"v": value})[4:].strip()
     except TypeError:  # a Python caller's
@@ -117,7 +152,7 @@ def _slot(container: Any, name: str, setting: str) -> Any:
     if isinstance(container, dict):
         return name
     if not isinstance(container, list):
-        raise InputError(f"--set {setting}: {_shown(container)} is not a table, so it has no key {name}")
+        raise InputError(f"--set {setting}: {shown(container)} is not a table, so it has no key {name}")
     if not (name.isdecimal() and len(name) < 10 and int(name) < len(container)):
         raise InputError(f"--set {setting}: the list has items 0 to {len(container) - 1}, and no item {name}")
     return int(name)

@@ -83,8 +83,8 @@ class ReportTable(Table):
 class Config(Table):
     title: str | None = None
     files_from: str | None = None
-    grid: GridTable
-    model: ModelTable
+    grid: GridTable = GridTable()
+    model: ModelTable = ModelTable()
     survey: SurveyTable = SurveyTable()
     data: DataTable | None = None
     processing: ProcessingTable | None = None

@@ -79,4 +79,8 @@ class Search(Parts):
         return self
 
 
-FromData = Tomography | VelocityAnalysis | Search
+class DispersionStart(Parts):
+    kind: Literal["dispersion"]
+
+
+FromData = Tomography | VelocityAnalysis | Search | DispersionStart

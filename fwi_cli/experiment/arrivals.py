@@ -3,16 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.config.data import ProcessingTable
 from fwi_cli.earth.grid import Grid
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.experiment import stations
-from fwi_cli.experiment.positions import SharedLine, positions_of
+from fwi_cli.experiment.blows import named_by
+from fwi_cli.experiment.inputs import Inputs
+from fwi_cli.experiment.positions import SharedLine, datum_of, positions_of
+from fwi_cli.experiment.station_tables import located
 from fwi_cli.experiment.traces import VERTICAL
+from fwi_cli.imaging.first_breaks import first_arrivals
 from fwi_cli.io.picks import read_picks
 from fwi_cli.io.seismic.file import STATIONS
 from fwi_cli.io.sources import Source
+from fwi_cli.io.tables import Columns
+from fwi_cli.survey.filters import Filters
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.survey.picking import Picks, first_arrivals, lone_depths
+from fwi_cli.survey.picking import Picks, lone_depths
 from fwi_cli.survey.records import Records, Traces
 
 APPARENT = (30.0, 15_000.0)  # m/s: the median offset over time is taken for a mistake outside this
@@ -20,11 +27,26 @@ SAME_SURVEY = 0.8  # of the picks, whose stations must be the survey's for them 
 ALOFT = 2.0  # cells: a station this little above the ground is put on it
 
 
-def picks_from(
-    source: Source, grid: Grid, line: SharedLine, datum: float, survey: Geometry | None, notes: list[str]
+def first_breaks(inputs: Inputs, name: str | None, survey: Geometry | None) -> Picks:
+    """From the file of this `name`; or without one, from the picker."""
+    if name is None:
+        return _picked(inputs.observations.records if inputs.observations else None, inputs.config.processing)
+    columns = read_picks(source := inputs.files[name])
+    with concerning(source):
+        columns = located(columns, inputs.config.data, inputs.files)
+    return _placed(columns, source, inputs.grid, inputs.line, datum_of(inputs.config), survey, inputs.notes)
+
+
+def _placed(
+    columns: Columns,
+    source: Source,
+    grid: Grid,
+    line: SharedLine,
+    datum: float,
+    survey: Geometry | None,
+    notes: list[str],
 ) -> Picks:
     """Where the file gives no depths, they are those of the `survey`'s stations at the same places."""
-    columns = read_picks(source)
     with concerning(source):
         rows = len(columns["time"])
         columns = {name: values[columns["time"] > 0] for name, values in columns.items()}
@@ -84,10 +106,17 @@ def _check(picks: Picks, source: Source) -> None:
         warn(f"{source}: its errors are about {share:.2g} times its times; check their unit")
 
 
-def picked(observed: Records | None) -> Picks:
+def filters_of(table: ProcessingTable | None) -> Filters:
+    table = table or ProcessingTable()
+    return Filters((table.bandpass[0], table.bandpass[1]) if table.bandpass else None, tuple(table.notch or ()))
+
+
+def _picked(observed: Records | None, table: ProcessingTable | None) -> Picks:
     if not isinstance(observed, Traces):
         raise InputError("there are no picks, and no records in [data] to pick\n  Give a file of picks.")
-    times = first_arrivals(observed)
+    times, errors = first_arrivals(
+        observed, filters_of(table), ~named_by("exclude", table.exclude if table else None, observed.geometry)
+    )
     if not (found := times > 0).any():
         raise InputError("the picker finds no first arrivals in the records\n  Give a file of picks.")
-    return Picks(observed.geometry.chosen(found), times[found])
+    return Picks(observed.geometry, times, errors).chosen(found)

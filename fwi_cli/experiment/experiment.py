@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from fwi_cli.config.earth import Gardner
 from fwi_cli.config.schema import Config
+from fwi_cli.config.starts import DispersionStart
 from fwi_cli.earth.density import gardner, water_in
 from fwi_cli.earth.grid import Field, Grid, Model, fastest, leading_velocity, slow_velocity, slowest
 from fwi_cli.earth.resample import multilinear
@@ -106,6 +107,7 @@ class Experiment:
     def inverted(self) -> list[str]:
         """The parameters that have a start of their own, and that some stage may change."""
         inversion, starts = self.config.inversion, self.config.model.initial.given()
+        starts = {"vp": starts["vs"]} | starts if isinstance(starts.get("vs"), DispersionStart) else starts
         given = [name for name, spec in starts.items() if not isinstance(spec, Gardner) and name in self.initial]
         shared = inversion.parameters or given
         chosen = [stage.parameters or shared for stage in inversion.stages or ()] or [shared]

@@ -41,7 +41,7 @@ def build_ground(
             raise InputError("it is for 2D grids\n  Remove it: the top is then flat.")
         if surface.file is not None:
             surface = ground_from(files[surface.file], surface, line, grid.spacing, notes)
-        rough = smooth = _checked(grid, _depths(surface, grid, vp))
+        rough = smooth = _checked(grid, ground_depths(surface, grid, vp))
         if surface.smooth:
             shapes.require_sensible_length(grid, "smooth", surface.smooth)
             smooth = _checked(
@@ -52,7 +52,7 @@ def build_ground(
     return smooth, rough
 
 
-def _depths(surface: Surface, grid: Grid, vp: Field | None) -> NDArray[np.float64]:
+def ground_depths(surface: Surface, grid: Grid, vp: Field | None) -> NDArray[np.float64]:
     values = surface.elevation if surface.z is None else surface.z
     if surface.air:
         if vp is None:

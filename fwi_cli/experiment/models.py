@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fwi_cli.config import earth as tables
 from fwi_cli.config.schema import Config
 from fwi_cli.config.shapes import Parts
-from fwi_cli.config.starts import FromData
+from fwi_cli.config.starts import DispersionStart, FromData
 from fwi_cli.earth import smoothing
 from fwi_cli.earth.anisotropy import require_stable
 from fwi_cli.earth.density import gardner, water_in
@@ -48,7 +48,8 @@ def build_models(
 ) -> tuple[Grid, Model, Model]:
     """The grid, the true model and the initial one; either may be empty. A start from the data is left out."""
     specs = {(role, name): spec for role, parameters in config.model for name, spec in parameters.given().items()}
-    if (velocity := "vs" if config.physics.equation == "sh" else "vp") not in config.model.names:
+    from_waves = isinstance(config.model.initial.vs, DispersionStart)  # which supplies vp too
+    if (velocity := "vs" if config.physics.equation == "sh" or from_waves else "vp") not in config.model.names:
         raise InputError(f"model: there is no velocity\n  Give {velocity} in [model.true] or [model.initial].")
     shape = tuple(config.grid.shape or ())
 
@@ -63,12 +64,15 @@ def build_models(
             admit(shape, _bytes_a_node(config, len(shape), purpose))
     models: dict[str, Model] = {"true": {}, "initial": {}}
     for (role, name), spec in specs.items():
-        if isinstance(spec, FromData) and (role, name) != ("initial", "vp"):
-            raise InputError(f"model.{role}.{name}: {spec.kind} makes vp of [model.initial], and nothing else")
+        if isinstance(spec, FromData) and (role, name) != (
+            "initial",
+            made := "vs" if spec.kind == "dispersion" else "vp",
+        ):
+            raise InputError(f"model.{role}.{name}: {spec.kind} makes {made} of [model.initial], and nothing else")
         if isinstance(spec, tables.Gardner) and name != "rho":
             raise InputError(f"model.{role}.{name}: gardner makes rho, and nothing else")
         if isinstance(spec, tables.Gardner | tables.FromVp) and (
-            name == "vp" or not {("true", "vp"), (role, "vp")} & set(specs)
+            name == "vp" or not ({("true", "vp"), (role, "vp")} & set(specs) or (from_waves and role == "initial"))
         ):
             raise InputError(f"model.{role}.{name}: {spec.kind} makes it from vp\n  Give vp values of its own.")
         if isinstance(spec, tables.FromFile):

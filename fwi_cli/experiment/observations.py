@@ -1,7 +1,8 @@
 """The table [data]: from files of any format to observed records."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from fwi_cli.config.data import DataTable
 from fwi_cli.config.schema import Config
 from fwi_cli.earth.grid import Grid
 from fwi_cli.errors import InputError, concerning, warn
-from fwi_cli.experiment import components, header_doubts, stations
+from fwi_cli.experiment import blows, components, header_doubts, stations
 from fwi_cli.experiment.budget import Budget
 from fwi_cli.experiment.positions import SharedLine, datum_of, positions_of
 from fwi_cli.experiment.traces import FieldTraces
@@ -30,6 +31,8 @@ class Observations:
     notes: list[str] = field(default_factory=list)  # what was read and assumed
     files: list[str] = field(default_factory=list)  # each shot's
     spans: NDArray[np.float64] | None = None  # [trace, (from, to)]: the times (s) recorded, if some traces are short
+    delays: Any = None  # [shot]: the time (s) of its first sample
+    blows: tuple[Traces, list[str], Any] | None = None  # the records before they were stacked, their files and delays
 
 
 def read_spectra(data: DataTable, sources: list[Source], named: list[str] | None, budget: Budget) -> Observations:
@@ -80,6 +83,13 @@ def build_observations(
         headers["gain"] /= np.abs(headers["gain"]).max() or 1.0
     sources, receivers = _positions(traces, headers, config, grid, line, notes)
     examples, shots = gathering.shot_numbers(headers, sources)
+    if isinstance(delays := config.data.delay, list):
+        if len(delays) != len(examples):
+            raise InputError(
+                f"data.delay: it has {len(delays)} values for {len(examples)} shots\n"
+                "  Give one for each, before any stacking."
+            )
+        headers["delay"] = np.array(delays)[shots]
     numbers = numbers_of(letters, grid.axes)
     by_place = [np.zeros(len(shots)) if numbers is None else -numbers, *receivers.T[[0, -1, 1]]]
     in_order = traces.files[0].kind == gathering.OURS or "strain" in letters  # a fibre runs as its channels do
@@ -102,7 +112,16 @@ def build_observations(
     names = [
         traces.files[int(index)].path.name for index in headers["file"][np.unique(geometry.shot_of_trace, True)[1]]
     ]
-    return Observations(records, notes, names, spans)
+    found = Observations(records, notes, names, spans, headers["delay"][np.unique(geometry.shot_of_trace, True)[1]])
+    if processing and processing.stack:
+        found = replace(found, blows=(records, names, found.delays))
+        records, names, spans = blows.stacked(records, names, spans, notes)
+    if processing and processing.reverse:
+        signs = np.where(blows.named_by("reverse", processing.reverse, records.geometry), -1, 1).astype(np.int8)[
+            :, None
+        ]
+        records = replace(records, values=mapped(records.values, lambda each, at: each * signs[at], budget.for_records))
+    return replace(found, records=records, files=names, spans=spans)
 
 
 def _positions(

@@ -9,9 +9,9 @@ from fwi_cli.config.data import Mute, ProcessingTable
 from fwi_cli.earth.grid import Grid
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.experiment import arrivals
+from fwi_cli.experiment.blows import named_by, of_shots
 from fwi_cli.experiment.budget import Budget
 from fwi_cli.experiment.inputs import Inputs
-from fwi_cli.experiment.positions import datum_of
 from fwi_cli.survey.filters import Filters, as_from_a_line
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.picking import dominant_frequency
@@ -34,30 +34,13 @@ class Processing:
     spans: NDArray[np.float64] | None  # the same, of those that were recorded
 
 
-def _of_shots(geometry: Geometry, shots: list[int] | None) -> NDArray[np.bool_]:
-    if shots and max(shots) >= geometry.shots:
-        raise InputError(f"there is no shot {max(shots)}: they are 0 to {geometry.shots - 1}")
-    return np.isin(geometry.shot_of_trace, shots or [])
-
-
-def _receiver_numbers(geometry: Geometry) -> NDArray[np.int64]:
-    """[trace]: from 0 in each shot. A receiver's components share one."""
-    moved = np.cumsum(np.diff(geometry.receivers, axis=0, prepend=np.inf).any(axis=1))
-    return moved - moved[np.searchsorted(geometry.shot_of_trace, geometry.shot_of_trace)]
-
-
 def _arrival_times(mute: Mute, inputs: Inputs, geometry: Geometry) -> NDArray[np.float64]:
     config, grid = inputs.config, inputs.grid
     if config.physics.domain != "time":
         raise InputError('it needs physics.domain = "time"\n  In the others, use inversion.damping.')
     if mute.velocity:
         return geometry.offsets / mute.velocity
-    if mute.picks:
-        picks = arrivals.picks_from(
-            inputs.files[mute.picks], grid, inputs.line, datum_of(config), geometry, inputs.notes
-        )
-    else:
-        picks = arrivals.picked(inputs.observations.records if inputs.observations else None)
+    picks = arrivals.first_breaks(inputs, mute.picks, geometry)
     if np.isnan(times := picks.at(geometry, grid.ground_at)).all():
         raise InputError("no pick lies at a trace's source and receiver\n  Check that both use the same x and depths.")
     if (matched := len(np.unique(times))) < MATCHED_SHARE * len(np.unique(picks.times)) and np.isnan(
@@ -79,12 +62,10 @@ def build_processing(inputs: Inputs, geometry: Geometry) -> Processing:
     table, mutes = config.processing or ProcessingTable(), None
     low, high = table.offsets or (0, np.inf)
     used = (low <= geometry.offsets) & (geometry.offsets <= high)
-    for index, rule in enumerate(table.exclude or ()):
-        with concerning(f"processing.exclude[{index}]"):
-            numbers, named = _receiver_numbers(geometry), _of_shots(geometry, rule.shots) | (not rule.shots)
-            if rule.receivers and max(rule.receivers) > numbers[named].max():
-                raise InputError(f"there is no receiver {max(rule.receivers)}: they are 0 to {numbers[named].max()}")
-            used &= ~(named & np.isin(numbers, rule.receivers or numbers))
+    used &= ~named_by("exclude", table.exclude, geometry)
+    for key in (key for key in ("stack", "reverse") if getattr(table, key)):
+        if not (inputs.observations and isinstance(inputs.observations.records, Traces)):
+            raise InputError(f"processing.{key}: it is for records from [data]\n  Remove it.")
     if mute := table.mute:
         with concerning("processing.mute"):
             times = _arrival_times(mute, inputs, geometry)
@@ -92,15 +73,14 @@ def build_processing(inputs: Inputs, geometry: Geometry) -> Processing:
         ends = [-ALWAYS if mute.before is None else -mute.before, ALWAYS if mute.after is None else mute.after]
         mutes = np.nan_to_num(times)[:, None] + ends
     with concerning("processing.hold_out"):
-        held_out = _of_shots(geometry, table.hold_out)
+        held_out = of_shots(geometry, table.hold_out)
     if not (used & ~held_out).any():
         raise InputError(
             f"processing: it leaves no trace to fit\n"
             f"  The offsets span {geometry.offsets.min():.4g} to {geometry.offsets.max():.4g} m."
         )
-    band = (table.bandpass[0], table.bandpass[1]) if table.bandpass else None
     limits = (given[0], given[1]) if (given := config.inversion.band) else None
-    return Processing(table, Filters(band, tuple(table.notch or ()), limits), used, held_out, mutes, spans)
+    return Processing(table, replace(arrivals.filters_of(table), limits=limits), used, held_out, mutes, spans)
 
 
 def check_filters(processing: Processing, wavelet: Wavelet, interval: float | None) -> None:

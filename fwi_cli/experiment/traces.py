@@ -1,5 +1,6 @@
 """The files of [data], opened: the headers of the traces that hold waves, with what the experiment overrules."""
 
+import contextlib
 import glob
 import re
 from collections import Counter
@@ -11,6 +12,7 @@ import numpy as np
 from fwi_cli.config.data import DataTable
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.experiment.budget import Budget
+from fwi_cli.experiment.station_tables import located
 from fwi_cli.io.picks import STATION_COLUMNS
 from fwi_cli.io.seismic import codes, gathering, segy
 from fwi_cli.io.seismic.file import HEADERS, STATIONS, Headers, SeismicFile
@@ -29,15 +31,17 @@ class FieldTraces:
     placed: set[str]  # the headers that the experiment gave
 
 
+def natural_order(name: str) -> list[str]:
+    """A key that sorts names by the numbers in them."""
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
+
+
 def data_sources(data: DataTable | None, files: Files) -> list[Source]:
     """In the order of the numbers in their names. A file's name is no pattern, nor is one that matches nothing."""
 
-    def natural(name: str) -> list[str]:
-        return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
-
     def matches(name: str) -> list[str]:
         literal = name in files.arrays or glob.glob(glob.escape(name), root_dir=files.folder)
-        return [name] if literal else sorted(glob.glob(name, root_dir=files.folder), key=natural) or [name]
+        return [name] if literal else sorted(glob.glob(name, root_dir=files.folder), key=natural_order) or [name]
 
     return [files[name] for pattern in (data.files if data else ()) for name in matches(pattern)]
 
@@ -52,7 +56,10 @@ def open_field_traces(data: DataTable, sources: list[Source], files: Files, budg
         headers, kinds = gathering.joined_headers(opened), Counter("; ".join([f.kind, *f.notes]) for f in opened)
         notes = [f"{number} file(s) of {kind}" for kind, number in kinds.items()]
         live = _live(headers["code"], notes)
-        for name, given in (("interval", data.interval), ("delay", data.delay)):
+        for name, given in (
+            ("interval", data.interval),
+            ("delay", None if isinstance(data.delay, list) else data.delay),
+        ):
             headers[name][:] = headers[name] if given is None else given
         if (unknown := live & (headers["interval"] == 0)).any():
             path = opened[int(headers["file"][unknown.argmax()])].path
@@ -65,12 +72,21 @@ def open_field_traces(data: DataTable, sources: list[Source], files: Files, budg
     headers = {name: values[live] for name, values in headers.items()}
     for name in (f"{station}_{axis}" for station in STATIONS for axis in "xy"):
         headers[name] *= data.position_unit or 1.0
+    table = {}
     if data.geometry:
         with concerning("data.geometry"):
             table = _table(files[data.geometry], live)
-        _overrule(headers, table)
+    if data.stations:
+        if data.position_unit:
+            raise InputError("data.position_unit: data.stations gives the positions\n  Remove one of the two.")
+        numbered = [kind for kind in STATIONS if not {f"{kind}_x", f"{kind}_station"} & set(table)]
+        table |= {f"{kind}_station": headers[f"{kind}_x"] for kind in numbered}
+        notes += [f"The headers' x of each {kind} is taken as its station number" for kind in numbered]
+    if table:
+        with concerning("data.geometry") if data.geometry else contextlib.nullcontext():
+            _overrule(headers, table := located(table, data, files))
         placed |= set(table)
-        notes.append(f"{', '.join(table)} are from {data.geometry}")
+        notes.append(f"{', '.join(table)} are from {data.geometry or 'data.stations'}")
     if (headers["units"] > 1).any() and not {"source_x", "receiver_x"} <= placed:
         raise InputError("data.files: their positions are longitudes and latitudes\n  Give metres in data.geometry.")
     return FieldTraces(opened, headers, notes, placed)

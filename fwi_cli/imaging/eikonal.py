@@ -1,7 +1,8 @@
 """First-arrival times in 2D by fast marching, and their exact derivative by slowness.
 
-The time is factored into the distance from the source and a smooth rest, so a uniform medium is exact and the
-source's singularity does no harm (Fomel and others, 2009). Lengths are in cells.
+The time is factored into the distance from the source and a mean slowness, so a uniform medium is exact and the
+source's singularity does no harm (Fomel and others, 2009). The mean slowness is smooth, and its differences are of
+second order (Treister and Haber, 2016). Lengths are in cells.
 """
 
 import math
@@ -19,6 +20,7 @@ from fwi_cli.errors import RunError
 STRAIGHT = 1.5  # cells around the source, in which rays are taken as straight
 MOST_NODES = 40_000  # a finer grid is coarsened
 SKIN, AIR = 1.5, 30.0  # cells above the ground that count as rock, so that stations lie in it; slowness above, over its
+ROUGH = 0.4  # the relative step of the mean slowness, above which its difference is of first order
 FAR, DONE = -1, -2  # for nodes that have no place in the heap
 
 
@@ -37,12 +39,16 @@ def cell_lengths(grid: Grid) -> Field:
 
 
 class Front(NamedTuple):
-    """A change of a node's time is `weights` times those of its two `parents`' times, and of its slowness."""
+    """A change of a node's mean slowness is `weights` times those of its `parents`', and that of its own slowness.
+
+    The source counts as one more node, the last.
+    """
 
     times: NDArray[np.float64]  # [z, x]
+    means: NDArray[np.float64]  # [node]: time over distance
     order: NDArray[np.int32]  # in which nodes were reached
-    parents: NDArray[np.int32]  # [node, axis]
-    weights: NDArray[np.float32]  # [node, 3]
+    parents: NDArray[np.int32]  # [node, 4]: the nearer and the farther one, along each axis
+    weights: NDArray[np.float32]  # [node, 5]
 
 
 class Paths(NamedTuple):
@@ -56,34 +62,39 @@ class Paths(NamedTuple):
 def march(slowness: NDArray[np.float64], source: NDArray[np.float64]) -> Front:
     """`slowness` [z, x] is in seconds a cell, and finite; `source` is (z, x), inside the grid."""
     size = slowness.size
-    front = Front(
-        np.full(slowness.shape, np.inf),
-        np.empty(size, np.int32),
-        np.zeros((size, 2), np.int32),
-        np.zeros((size, 3), np.float32),
-    )
     if not (np.isfinite(slowness).all() and np.all((source > -1) & (source < slowness.shape))):
         raise RunError("travel times need a finite model and a source inside it")
+    front = Front(
+        np.full(slowness.shape, np.inf),
+        np.full(size + 1, ndimage.map_coordinates(slowness, source[:, None], order=1, mode="nearest")[0]),
+        np.full(size + 1, size, np.int32),
+        np.zeros((size + 1, 4), np.int32),
+        np.zeros((size + 1, 5), np.float32),
+    )
+    front.weights[size, 4] = 1
     work = np.full(2 * size, FAR, np.int32), np.empty(2 * size)
     _march(np.ascontiguousarray(slowness), (source[0], source[1]), front, *work)
     return front
 
 
 @inlined
-def _upwind(times: Pointer, places: Pointer, node: int, step: int, at: int, count: int) -> tuple[int, int]:
-    """The earlier finished neighbour on an axis, and its side; or the node itself, and 0."""
+def _upwind(times: Pointer, places: Pointer, node: int, step: int, at: int, count: int) -> tuple[int, int, int]:
+    """On an axis: the side of the earlier finished neighbour, or 0; that neighbour; and the next, if it serves."""
     before = at > 0 and places[node - step] == DONE
-    if at + 1 < count and places[node + step] == DONE and not (before and times[node - step] <= times[node + step]):
-        return node + step, 1
-    return (node - step, -1) if before else (node, 0)
+    after = at + 1 < count and places[node + step] == DONE and not (before and times[node - step] <= times[node + step])
+    side = 1 if after else -1 if before else 0
+    near, far = node + side * step, node + 2 * side * step
+    serves = side != 0 and 0 <= at + 2 * side < count and places[far] == DONE and times[far] <= times[near]
+    return side, near, far if serves else near
 
 
 @inlined
-def _slope_factors(side: int, along: float, distance: float, neighbour_distance: float) -> tuple[float, float]:
-    """a and b, such that the slope from the neighbour is a t − b t_neighbour."""
+def _slope_factors(side: int, second_order: bool, along: float, distance: float) -> tuple[float, float, float]:
+    """a, b and c, such that the time's slope from the neighbours is a τ − b τ_near − c τ_far, for mean slownesses τ."""
     if side == 0:  # on a line through the source, the distance still has a slope
-        return abs(along) / distance**2 if abs(along) <= 0.5 else 0.0, 0.0
-    return 1 - side * along / distance**2, distance / max(neighbour_distance, 1e-15)
+        return abs(along) / distance if abs(along) <= 0.5 else 0.0, 0.0, 0.0
+    bend = 0.5 * distance * second_order
+    return distance + bend - side * along / distance, distance + 2 * bend, -bend
 
 
 @inlined
@@ -124,6 +135,7 @@ def _solve(slowness: float, a0: float, c0: float, a1: float, c1: float) -> float
 def _march(slowness: Array, source: Any, front: Any, integers: Array, reals: Array) -> None:
     nz, nx = slowness.shape
     times, order, parents, weights = pointer(front.times, 0), front.order, front.parents, front.weights
+    means = pointer(front.means, 0)
     heap, places, keys, distances = (
         pointer(integers, 0),
         pointer(integers, nz * nx),
@@ -136,11 +148,17 @@ def _march(slowness: Array, source: Any, front: Any, integers: Array, reals: Arr
             node = z * nx + x
             distances[node] = distance = math.sqrt((z - source[0]) ** 2 + (x - source[1]) ** 2)
             if distance <= STRAIGHT:
-                times[node], weights[node, 2] = distance * slowness[z, x], distance
+                means[node] = (slowness[z, x] + means[nz * nx]) / 2
+                times[node], parents[node, 0], weights[node, 0], weights[node, 4] = (
+                    distance * means[node],
+                    nz * nx,
+                    0.5,
+                    0.5,
+                )
                 _place(heap, keys, places, waiting, node, times[node])
                 waiting += 1
     for count in range(nz * nx):
-        order[count] = reached = heap[0]
+        order[count + 1] = reached = heap[0]
         waiting -= 1
         _remove_root(heap, keys, places, waiting)
         row = reached // nx
@@ -149,24 +167,29 @@ def _march(slowness: Array, source: Any, front: Any, integers: Array, reals: Arr
             z, x, node = row + dz, reached - row * nx + dx, reached + dz * nx + dx
             if not (0 <= z < nz and 0 <= x < nx) or places[node] == DONE or distances[node] <= STRAIGHT:
                 continue
-            above, side0 = _upwind(times, places, node, nx, z, nz)
-            beside, side1 = _upwind(times, places, node, 1, x, nx)
-            a0, b0 = _slope_factors(side0, z - source[0], distances[node], distances[above])
-            a1, b1 = _slope_factors(side1, x - source[1], distances[node], distances[beside])
-            c0, c1, here = b0 * times[above] if b0 else 0.0, b1 * times[beside] if b1 else 0.0, slowness[z, x]
-            time = _solve(here, a0, c0, a1, c1)
-            if time == np.inf:  # it comes along one axis alone
+            side0, near0, far0 = _upwind(times, places, node, nx, z, nz)
+            side1, near1, far1 = _upwind(times, places, node, 1, x, nx)
+            distance, here = distances[node], slowness[z, x]
+            # Across a jump, as into the air, the mean slowness is not smooth.
+            smooth0 = far0 != near0 and abs(means[far0] - means[near0]) < ROUGH * means[near0]
+            smooth1 = far1 != near1 and abs(means[far1] - means[near1]) < ROUGH * means[near1]
+            a0, b0, e0 = _slope_factors(side0, smooth0, z - source[0], distance)
+            a1, b1, e1 = _slope_factors(side1, smooth1, x - source[1], distance)
+            c0, c1 = b0 * means[near0] + e0 * means[far0], b1 * means[near1] + e1 * means[far1]
+            mean = _solve(here, a0, c0, a1, c1)
+            if mean == np.inf:  # it comes along one axis alone
                 if b0 and (not b1 or (c0 + here) * a1 < (c1 + here) * a0):
-                    a1 = b1 = c1 = 0.0
+                    a1 = b1 = e1 = c1 = 0.0
                 else:
-                    a0 = b0 = c0 = 0.0
-                time = (c0 + c1 + here) / (a0 + a1)
-            if time < times[node]:
-                slope0, slope1 = a0 * time - c0, a1 * time - c1
+                    a0 = b0 = e0 = c0 = 0.0
+                mean = (c0 + c1 + here) / (a0 + a1)
+            if (time := mean * distance) < times[node]:
+                slope0, slope1 = a0 * mean - c0, a1 * mean - c1
                 scale = 1 / (a0 * slope0 + a1 * slope1)
-                times[node], parents[node, 0], parents[node, 1] = time, above, beside
-                weights[node, 0], weights[node, 1] = scale * slope0 * b0, scale * slope1 * b1
-                weights[node, 2] = scale * here
+                times[node], means[node], weights[node, 4] = time, mean, scale * here
+                parents[node, 0], parents[node, 1], parents[node, 2], parents[node, 3] = near0, far0, near1, far1
+                weights[node, 0], weights[node, 1] = scale * slope0 * b0, scale * slope0 * e0
+                weights[node, 2], weights[node, 3] = scale * slope1 * b1, scale * slope1 * e1
                 if places[node] == FAR:
                     places[node], waiting = waiting, waiting + 1
                 _place(heap, keys, places, places[node], node, time)
@@ -174,11 +197,13 @@ def _march(slowness: Array, source: Any, front: Any, integers: Array, reals: Arr
 
 @kernel
 def time_change(parents: Array, weights: Array, nodes: Array, change: Array) -> Array:
-    """The change of time at each of a `Paths`' steps, for a `change` [node] of slowness."""
+    """The change of mean slowness at each of a `Paths`' steps, for a `change` [node] of slowness."""
     result = np.zeros(len(nodes))
     for step in range(len(nodes)):
-        upwind = weights[step, 0] * result[parents[step, 0]] + weights[step, 1] * result[parents[step, 1]]
-        result[step] = upwind + weights[step, 2] * change[nodes[step]]
+        total = weights[step, 4] * change[nodes[step]]
+        for k in range(4):
+            total += weights[step, k] * result[parents[step, k]]
+        result[step] = total
     return result
 
 
@@ -186,28 +211,28 @@ def time_change(parents: Array, weights: Array, nodes: Array, change: Array) -> 
 def time_change_transposed(parents: Array, weights: Array, nodes: Array, by_time: Array, by_slowness: Array) -> None:
     """It adds to `by_slowness` [node], and overwrites `by_time` [step]."""
     for step in range(len(nodes) - 1, -1, -1):
-        by_time[parents[step, 0]] += weights[step, 0] * by_time[step]
-        by_time[parents[step, 1]] += weights[step, 1] * by_time[step]
-        by_slowness[nodes[step]] += weights[step, 2] * by_time[step]
+        for k in range(4):
+            by_time[parents[step, k]] += weights[step, k] * by_time[step]
+        by_slowness[nodes[step]] += weights[step, 4] * by_time[step]
 
 
 @kernel
 def _paths(front: Any, shares: Array, least: float) -> tuple[Array, Array, Array, Array]:
     for node in front.order[::-1]:
-        if shares[node] > least:
-            for axis in range(2):
-                shares[front.parents[node, axis]] += abs(front.weights[node, axis]) * shares[node]
+        if abs(shares[node]) > least:
+            for k in range(4):
+                shares[front.parents[node, k]] += front.weights[node, k] * shares[node]
     steps, count = np.zeros(len(shares), np.uint32), 1  # step 0 stays zero, and stands for what is dropped
     parents, weights, nodes = (
-        np.zeros((len(shares) + 1, 2), np.uint32),
-        np.zeros((len(shares) + 1, 3), np.float32),
+        np.zeros((len(shares) + 1, 4), np.uint32),
+        np.zeros((len(shares) + 1, 5), np.float32),
         np.zeros(len(shares) + 1, np.uint32),
     )
     for node in front.order:
-        if shares[node] > least:
-            for axis in range(2):
-                parents[count, axis], weights[count, axis] = steps[front.parents[node, axis]], front.weights[node, axis]
-            steps[node], nodes[count], weights[count, 2] = count, node, front.weights[node, 2]
+        if abs(shares[node]) > least:
+            for k in range(4):
+                parents[count, k], weights[count, k] = steps[front.parents[node, k]], front.weights[node, k]
+            steps[node], nodes[count], weights[count, 4] = count, node, front.weights[node, 4]
             count += 1
     return parents[:count].copy(), weights[:count].copy(), nodes[:count].copy(), steps
 

@@ -20,7 +20,9 @@ from fwi_cli.survey.picking import Picks
 COOLING, LINEAR_STEPS, MOST_RAYS = 0.45, 40, 600
 FINEST_MODE = 10.0  # radians in a correlation length; finer modes would have under 1% of the weight
 LEAST_SHARE = 1e-3  # of a pick's sensitivity: nodes with less are left out of the derivative
-FRONT_BYTES_A_NODE = 24
+FRONT_BYTES_A_NODE = 40
+HARDEST = 6500.0  # m/s: the default upper limit, unless the picks need more
+SEEN = 0.1  # of the median coverage: where there is less, no rays are taken to pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +49,8 @@ class TravelTimes:
         # Time over distance is smooth where time is not, so that is what is interpolated.
         corners = sparse.coo_array(multilinear(grid, geometry.receivers))
         self._corners = corners.col.reshape(-1, 4)
-        sources = self._sources[geometry.shot_of_trace].T[..., None]
-        distances = np.maximum(np.hypot(*(np.divmod(self._corners, grid.shape[1]) - sources)), 1e-9)
-        self._weights = corners.data.reshape(-1, 4) * geometry.offsets[:, None] / grid.spacing / distances
+        self._weights = corners.data.reshape(-1, 4) * geometry.offsets[:, None] / grid.spacing
+        self._at_sources = multilinear(grid, geometry.sources)
         self._paths: Sequence[tuple[eikonal.Paths, NDArray[np.uint32]]] = ()  # with the steps of the corners
 
     def _read(self, values: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
@@ -60,23 +61,55 @@ class TravelTimes:
 
         def one_shot(shot: int) -> tuple[NDArray[np.float64], Any]:
             front, corners = eikonal.march(scaled, self._sources[shot]), self._corners[self._traces[shot]]
-            shares = np.bincount(corners.ravel(), self._weights[self._traces[shot]].ravel(), scaled.size)
+            shares = np.bincount(corners.ravel(), self._weights[self._traces[shot]].ravel(), scaled.size + 1)
             paths, steps = eikonal.paths_to(front, shares, self._least_share)
-            return front.times.ravel()[corners], (paths, steps[corners])
+            return front.means[corners], (paths, steps[corners])
 
         times, self._paths = zip(*self._workers.map(one_shot, range(len(self._sources))), strict=True)
         return self._read(times)
 
     def change(self, slowness: Field) -> NDArray[np.float64]:
-        scaled = (self._scale * slowness).ravel()
-        return self._read([eikonal.time_change(*paths, scaled)[steps] for paths, steps in self._paths])
+        scaled, changes = np.append(self._scale * slowness, 0), []
+        for (paths, steps), at_source in zip(self._paths, self._at_sources @ scaled[:-1], strict=True):
+            scaled[-1] = at_source
+            changes.append(eikonal.time_change(*paths, scaled)[steps])
+        return self._read(changes)
 
     def change_transposed(self, by_time: NDArray[np.float64]) -> Field:
-        total, spread = np.zeros(self._scale.size), self._weights * by_time[:, None]
+        total, spread, by_source = np.zeros(self._scale.size + 1), self._weights * by_time[:, None], []
         for (paths, steps), traces in zip(self._paths, self._traces, strict=True):
-            by_step = np.bincount(steps.ravel(), spread[traces].ravel(), len(paths.nodes))
+            by_step, total[-1] = np.bincount(steps.ravel(), spread[traces].ravel(), len(paths.nodes)), 0
             eikonal.time_change_transposed(*paths, by_step, total)
-        return self._scale * total.reshape(self._grid.shape)
+            by_source.append(total[-1])
+        return self._scale * (total[:-1] + self._at_sources.T @ by_source).reshape(self._grid.shape)
+
+
+def _refractor_speed(picks: Picks) -> float:
+    """The apparent velocity (m/s) of the longer offsets, with a delay of its own for each side of each shot.
+
+    The two sides' see a dip oppositely, so it is near the fastest rock's that the rays meet.
+    """
+    geometry, far = picks.geometry, picks.geometry.offsets > 0.5 * np.quantile(picks.geometry.offsets, 0.98)
+    side = (2 * geometry.shot_of_trace + (geometry.receivers[:, -1] > geometry.sources[geometry.shot_of_trace, -1]))[
+        far
+    ]
+    x = geometry.offsets[far] - (np.bincount(side, geometry.offsets[far]) / np.maximum(np.bincount(side), 1))[side]
+    slowness = float(x @ picks.times[far] / (x @ x or np.inf))
+    return max(1 / slowness, np.max(geometry.offsets / picks.times)) if slowness > 0 else np.inf
+
+
+def _held_below_rays(grid: Grid, slowness: Field, coverage: Field, length: float) -> Field:
+    """Nothing says that rock gets faster below the rays, so there it is no faster than where they end.
+
+    That is made smooth over `length` (m) along the line. No first arrival changes.
+    """
+    seen = ndimage.gaussian_filter(coverage, 1.0) > SEEN * np.median(coverage[coverage > 1e-3 * coverage.max()])
+    base, columns = len(seen) - 1 - seen[::-1].argmax(axis=0), np.flatnonzero(seen.any(axis=0))
+    ends = np.interp(np.arange(grid.shape[1]), columns, np.where(seen, slowness, np.inf).min(axis=0)[columns])
+    depth = np.interp(np.arange(grid.shape[1]), columns, base[columns])
+    ends, depth = (ndimage.gaussian_filter1d(each, length / grid.spacing, mode="nearest") for each in (ends, depth))
+    share = np.clip((np.arange(len(seen))[:, None] - np.maximum(depth, base * seen.any(axis=0))) / 3, 0, 1)
+    return slowness + share * np.maximum(ends - slowness, 0)
 
 
 def _best_gradient(grid: Grid, picks: Picks) -> Field:
@@ -88,7 +121,7 @@ def _best_gradient(grid: Grid, picks: Picks) -> Field:
     errors = np.abs(2 / gradients * np.arcsinh(gradients * offsets[some] / (2 * tops)) - picks.times[some]).sum(axis=2)
     i, j = np.unravel_index(errors.argmin(), errors.shape)
     top, gradient = float(tops[i, 0, 0]), float(gradients[j, 0])
-    most = math.hypot(top, gradient * offsets.max() / 2)
+    most = max(min(math.hypot(top, gradient * offsets.max() / 2), 1.1 * _refractor_speed(picks)), top)
     return np.minimum(top + gradient * np.maximum(grid.depths - grid.ground, 0), most)
 
 
@@ -126,7 +159,7 @@ def invert_picks(
     """`errors` are the picks' (s). Velocity keeps within `limits` (m/s), correlated over `lengths` (z, x) (m)."""
     grid = eikonal.working_grid(user_grid)
     travel, start, smooth = TravelTimes(grid, picks, workers), _best_gradient(grid, picks), _SmoothFields(grid, lengths)
-    low, high = np.log(limits or (0.5 * start.min(), 1.8 * start.max()))
+    low, high = np.log(limits or (0.5 * start.min(), min(1.8 * start.max(), max(HARDEST, 1.2 * start.max()))))
     background = special.logit(np.clip((np.log(start) - low) / (high - low), 0.05, 0.95))
 
     def slowness_of(modes: Any) -> tuple[Field, Field]:
@@ -167,6 +200,7 @@ def invert_picks(
         return ndimage.affine_transform(grid.continued(field), [ratio] * 2, 0, user_grid.shape, order=1, mode="nearest")
 
     coverage = grid.continued_transposed(travel.change_transposed(np.ones(len(left)))) / grid.spacing**2
+    slowness = _held_below_rays(grid, slowness, coverage, lengths[1])
     vp, rays = user_grid.continued(1 / on_user_grid(slowness)), functools.partial(_rays, grid, picks, slowness)
     return Tomogram(picks, vp, picks.times - left * errors, on_user_grid(coverage), rays)
 

@@ -1,5 +1,7 @@
 """Picks of first arrivals, from pyGIMLi's .sgt or a table; and picks of velocities."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,7 +9,7 @@ from fwi_cli.errors import InputError, concerning
 from fwi_cli.io import units
 from fwi_cli.io.sgt import parse_sgt
 from fwi_cli.io.sources import Source
-from fwi_cli.io.tables import Column, Columns, read_table
+from fwi_cli.io.tables import Column, Columns, as_csv, read_table
 from fwi_cli.io.text import read_text
 from fwi_cli.survey.picking import Picks
 
@@ -18,6 +20,12 @@ STATION_COLUMNS = [
     for station, who in _STATIONS.items()
     for name, what in _NAMES.items()
 ]
+STATION_COLUMNS += [
+    Column(f"{station}_station", units.ANY, f"({who})(station|stn|sta|peg)(no|nr|number)?|(station|stn)({who})")
+    for station, who in _STATIONS.items()
+]
+PLACE_COLUMNS = [Column("station", units.ANY, "(station|stn|sta|peg|point)?(no|nr|number|id)?")]
+PLACE_COLUMNS += [Column(name, spellings=what) for name, what in _NAMES.items()]
 PICK_COLUMNS = [*STATION_COLUMNS, Column("time", units.TIME, "t|traveltime"), Column("error", units.TIME, "err")]
 VELOCITY_COLUMNS = [
     Column("x", spellings="midpoint"),
@@ -29,19 +37,22 @@ VELOCITY_COLUMNS = [
 def read_picks(path: Source) -> Columns:
     with concerning(path):
         found = parse_sgt(read_text(path, numbers=True), path)
-    required = "source_x", "receiver_x", "time"
-    columns = found[1] if found else read_table(path, PICK_COLUMNS, required)
-    return {name: values for name, values in columns.items() if name in required or not np.isnan(values).all()}
+    columns = found[1] if found else read_table(path, PICK_COLUMNS, ["time"])
+    columns = {name: values for name, values in columns.items() if name == "time" or not np.isnan(values).all()}
+    for station in _STATIONS:
+        if not {f"{station}_x", f"{station}_station"} & set(columns):
+            read_table(path, PICK_COLUMNS, [f"{station}_x"])  # for its message
+            raise InputError(f"{path}: its column {station}_x is empty")
+    return columns
 
 
-def picks_as_csv(picks: Picks, modelled: NDArray[np.float64]) -> str:
-    """Of a 2D line, as `read_picks` reads them."""
-    geometry = picks.geometry
-    rows = np.column_stack(
-        [geometry.sources[geometry.shot_of_trace, ::-1], geometry.receivers[:, ::-1], picks.times, modelled]
-    )
-    lines = [",".join(f"{value:.10g}" for value in row) for row in rows]
-    return "\n".join(["source_x,source_z,receiver_x,receiver_z,time,modelled", *lines, ""])
+def picks_as_csv(picks: Picks, modelled: NDArray[np.float64] | None = None) -> str:
+    """As `read_picks` reads them."""
+    geometry, columns = picks.geometry, Columns()
+    for station, positions in (("source", geometry.sources[geometry.shot_of_trace]), ("receiver", geometry.receivers)):
+        columns |= {f"{station}_{axis}": at for axis, at in zip(geometry.axes[::-1], positions.T[::-1], strict=True)}
+    given = {"time": picks.times, "error": picks.errors, "modelled": modelled}
+    return as_csv(columns | {name: values for name, values in given.items() if values is not None})
 
 
 def read_velocity_picks(path: Source) -> tuple[NDArray[np.float64] | None, NDArray[np.float64], NDArray[np.float64]]:
@@ -68,6 +79,11 @@ def read_velocity_picks(path: Source) -> tuple[NDArray[np.float64] | None, NDArr
 
 def velocity_picks_as_csv(*columns: NDArray[np.float64]) -> str:
     """From x, times and velocities."""
-    return "\n".join(
-        ["x,time,velocity", *(",".join(f"{v:.10g}" for v in row) for row in zip(*columns, strict=True)), ""]
-    )
+    return as_csv(dict(zip(("x", "time", "velocity"), columns, strict=True)))
+
+
+def dispersion_as_csv(x: NDArray[np.float64], frequencies: NDArray[np.float64], observed: Any, final: Any) -> str:
+    """The phase velocities [place, frequency] that were observed, and any of the `final` model there."""
+    place, frequency = np.nonzero(np.isfinite(observed))
+    columns = {"x": x[place], "frequency": frequencies[frequency], "observed": observed[place, frequency]}
+    return as_csv(columns | ({} if final is None else {"final": final[place, frequency]}))

@@ -265,3 +265,11 @@ def as_cell(cell: str) -> str:
     """A user's text as a CSV cell that no spreadsheet takes for a formula."""
     safe = "'" + cell if cell.lstrip()[:1] in ("=", "+", "-", "@") else cell
     return '"' + safe.replace('"', '""') + '"'
+
+
+def as_csv(columns: Columns) -> str:
+    """NaN makes an empty cell."""
+    rows = [
+        ["" if np.isnan(value) else f"{value:.10g}" for value in row] for row in zip(*columns.values(), strict=True)
+    ]
+    return "".join(",".join(row) + "\n" for row in [list(columns), *rows])

@@ -39,6 +39,8 @@ def stage_objective(
     stage: Stage, domain: Domain, processing: Processing, observed: Records, first: Model | None = None
 ) -> Objective:
     """`first` is the model with which the stage begins, if that is not the start."""
+    if processing.held_out.any() and observed.values.nbytes:  # they need not be modelled
+        observed = chosen(observed, ~processing.held_out[observed.geometry.whole_numbers])
     own, shot_of_trace = domain.simulation, observed.geometry.shot_of_trace
     reference = first if first and stage.regularisation.reference == "stage" else own.start
     penalty = Penalty(stage.regularisation, own.grid, {name: reference[name] for name in stage.search.bounds})

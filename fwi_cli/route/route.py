@@ -3,10 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import tomli_w
-
 from fwi_cli.compute.workers import Workers
 from fwi_cli.config.inversion import StageTable
+from fwi_cli.config.parser import shown
 from fwi_cli.experiment.experiment import Experiment, with_gardner
 from fwi_cli.planning.plan import Plan, make_plan
 
@@ -43,13 +42,5 @@ def as_toml(route: Route) -> str:
     """The lines that make an experiment file take the same route."""
     lines = ["# Add these keys to the same tables of the experiment file."]
     lines += ["[model.initial]", 'rho = { kind = "gardner" }', ""] if route.gardner else []
-    lines += ["[inversion]", "stages = [", *(f"    {_inline(table)}," for table in route.stages), "]", ""]
+    lines += ["[inversion]", "stages = [", *(f"    {shown(table)}," for table in route.stages), "]", ""]
     return "\n".join(lines)
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {_inline(each)}' for key, each in value.items())} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
-    return tomli_w.dumps({"key": value}).removeprefix("key = ").strip()

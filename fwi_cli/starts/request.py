@@ -14,6 +14,7 @@ from fwi_cli.errors import warn
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.experiment.inputs import Inputs
 from fwi_cli.experiment.models import PLAUSIBLE, Purpose, with_parts
+from fwi_cli.imaging.dispersion import Dispersion
 
 KEY = "model.initial.vp"
 LEAST_RATIO, USUAL_RATIO = 1.16, 1.5  # of vp to vs: below the first there is no solid
@@ -24,17 +25,18 @@ class Request(NamedTuple):
     kept: Path | None = None  # a model.h5, whose start serves if it was made from the same data in the same way
     purpose: Purpose = "data"
     say: Callable[[str], object] = id
+    dispersion: Dispersion | None = None  # of [data], if it was measured for the defaults
 
 
 # From its table in the file, and all else that the file gives, to the experiment with that start.
 Start = Callable[[Any, Inputs, Request], Experiment]
 
 
-def within_bounds(inversion: InversionTable, vp: Field) -> Field:
+def within_bounds(inversion: InversionTable, field: Field, name: str = "vp") -> Field:
     """Those of the first stage."""
     tables = (*(inversion.stages or ())[:1], inversion)
-    low, high = next((table.bounds.vp for table in tables if table.bounds and table.bounds.vp), (0, np.inf))
-    return np.clip(vp, low, high)
+    low, high = next(filter(None, (getattr(table.bounds, name, None) for table in tables)), (0, np.inf))
+    return np.clip(field, low, high)
 
 
 def finished(spec: Any, inputs: Inputs, vp: Field) -> Field:

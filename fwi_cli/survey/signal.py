@@ -58,6 +58,26 @@ def noise_spectrum(records: Traces, fastest: float, onset: float) -> Noise | Non
     return found
 
 
+def noise_before(records: Traces, ends: NDArray[np.float64]) -> Noise | None:
+    """From the traces with the longest quiet times, which last until `ends` [trace] (s), if those are enough."""
+    found = {}
+    for kind, traces in sensors(records.geometry.components).items():
+        end = float(np.quantile(ends[traces], 0.7))
+        if (count := int(np.sum(records.times < end))) < FEWEST_QUIET:
+            return None
+        values = np.asarray(records.values[traces][ends[traces] >= end, :count], float)
+        found[kind] = _typical(
+            values - values.mean(axis=1, keepdims=True), np.hanning(count + 2)[1:-1], records.interval
+        )
+    return found
+
+
+def typical_spectrum(records: Traces) -> tuple[int, Spectrum]:
+    """The first kind of sensor, and that of its typical trace."""
+    kind, traces = next(iter(sensors(records.geometry.components).items()))
+    return kind, _typical(_some(records, traces)[0], end_taper(records.times), records.interval)
+
+
 def usable_band(records: Traces, noise: Noise | None) -> tuple[float, float] | None:
     """The frequencies (Hz) around the spectrum's peak where some sensor stands above the `noise`, if any does."""
     kinds = sensors(records.geometry.components).items()
