@@ -1,7 +1,7 @@
 # Every target makes its own environment in .venv. Pass options to fwi with ARGS="--workers 1".
 PYTHON ?= python3
 BIN := .venv/bin
-EXPERIMENTS := $(filter-out marmousi2_blind_data,$(basename $(notdir $(wildcard configs/*.toml))))
+EXPERIMENTS := $(filter-out %_data,$(basename $(notdir $(wildcard configs/*.toml))))
 TABLES := $(basename $(notdir $(wildcard tests/regression/*.csv)))
 SOURCES := $(shell find fwi_cli -name '*.py')
 
@@ -24,7 +24,7 @@ lint: .venv/dev.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-marmousi2_blind: configs/marmousi2_blind_data/data.h5
+marmousi2_blind hammer_line: %: configs/%_data/data.h5
 
 configs/%/data.h5: configs/%.toml | .venv/core.installed
 	$(BIN)/fwi forward $< --out configs/$*

@@ -210,7 +210,7 @@ def test_the_verdict_says_where():
     geometry = Geometry(np.column_stack([0 * x, x]), np.column_stack([0 * x, x]), np.arange(len(x)))
     assert verdict(Fit(geometry, 1 + 0 * x, 0.15 * ((x >= 300) & (x < 400))))["x"] == [[300, 400]]
     assert not verdict(Fit(geometry, 1 + 0 * x, 0.01 + 0 * x))["skips_cycles"]
-    assert [verdict(Fit(geometry, 1 + 0 * x, 0.05 + 0 * x), each)["skips_cycles"] for each in (False, True)] == [
+    assert [verdict(Fit(geometry, 1 + 0 * x, 0.05 + 0 * x), each)["skips_cycles"] for each in (0.02, 0.1)] == [
         True,
         False,
     ]

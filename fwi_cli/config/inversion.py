@@ -72,6 +72,7 @@ class StageSettings(Table):
     illumination: Annotated[float, Field(ge=0, le=4)] | None = None
     illumination_damping: Positive | None = None
     smoothing: Smoothing | None = None
+    smoothing_depth: Positive | None = None
     wavenumber_limit: Smoothing | None = None
     damping: NonNegative | None = None
     tikhonov: NonNegative | None = None

@@ -177,14 +177,14 @@ def _march(slowness: Array, source: Any, front: Any, integers: Array, reals: Arr
             a1, b1, e1 = _slope_factors(side1, smooth1, x - source[1], distance)
             c0, c1 = b0 * means[near0] + e0 * means[far0], b1 * means[near1] + e1 * means[far1]
             mean = _solve(here, a0, c0, a1, c1)
-            if mean == np.inf:  # it comes along one axis alone
-                if b0 and (not b1 or (c0 + here) * a1 < (c1 + here) * a0):
-                    a1 = b1 = e1 = c1 = 0.0
-                else:
-                    a0 = b0 = e0 = c0 = 0.0
-                mean = (c0 + c1 + here) / (a0 + a1)
-            if (time := mean * distance) < times[node]:
-                slope0, slope1 = a0 * mean - c0, a1 * mean - c1
+            stuck = mean == np.inf  # then it comes along one axis alone
+            down = b0 != 0 and (b1 == 0 or (c0 + here) * a1 < (c1 + here) * a0)
+            use0, use1 = 0.0 if stuck and not down else 1.0, 0.0 if stuck and down else 1.0
+            if stuck:
+                mean = (c0 + here) / a0 if down else (c1 + here) / a1
+            time = mean * distance
+            if time < times[node]:
+                slope0, slope1 = use0 * (a0 * mean - c0), use1 * (a1 * mean - c1)
                 scale = 1 / (a0 * slope0 + a1 * slope1)
                 times[node], means[node], weights[node, 4] = time, mean, scale * here
                 parents[node, 0], parents[node, 1], parents[node, 2], parents[node, 3] = near0, far0, near1, far1

@@ -17,7 +17,8 @@ from fwi_cli.earth.resample import multilinear
 from fwi_cli.imaging import eikonal
 from fwi_cli.survey.picking import Picks
 
-COOLING, LINEAR_STEPS, MOST_RAYS = 0.45, 40, 600
+COOLING, LINEAR_STEPS, MOST_RAYS = 0.7, 40, 600
+STALLED = 0.99  # of the RMS two iterations before: what is left is in the picks, and more would only roughen the model
 FINEST_MODE = 10.0  # radians in a correlation length; finer modes would have under 1% of the weight
 LEAST_SHARE = 1e-3  # of a pick's sensitivity: nodes with less are left out of the derivative
 FRONT_BYTES_A_NODE = 40
@@ -181,9 +182,10 @@ def invert_picks(
         return (picks.times - travel(slowness_of(modes)[0])) / errors
 
     modes, weight = np.zeros(smooth.size), 0.0
-    left = residuals(modes)
+    left, fits = residuals(modes), [np.inf] * 2
     for _ in range(iterations):
-        if np.mean(left**2) <= 1:
+        fits.append(float(np.sqrt(np.mean(left**2))))
+        if fits[-1] <= 1 or fits[-1] > STALLED * fits[-3]:
             break
         operator = jacobian(slowness_of(modes)[1])
         # The penalty starts at a tenth of what the residual's own direction can bear, and then relaxes.

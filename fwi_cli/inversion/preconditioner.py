@@ -66,3 +66,20 @@ class Smoother:
         if self._response is None:
             return field
         return fft.idctn(self._response * fft.dctn(field, **self._options), **self._options)
+
+
+class DeepeningSmoother:
+    """`Smoother`s whose `sigma` is `factors` times as long at each node. They are blended so that it is symmetric."""
+
+    def __init__(self, factors: Field, sigma: Sequence[float], limits: Sequence[float], threads: int = 1) -> None:
+        octaves = np.log2(factors)
+        self._levels = [
+            (
+                np.sqrt(np.maximum(1 - np.abs(octaves - level), 0)),
+                Smoother(factors.shape, [2**level * width for width in sigma], limits, threads),
+            )
+            for level in range(int(np.ceil(octaves.max())) + 1)
+        ]
+
+    def __call__(self, field: Field) -> Field:
+        return np.sum([weight * smooth(weight * field) for weight, smooth in self._levels], axis=0)

@@ -12,7 +12,7 @@ from fwi_cli.earth.elasticity import RatioLimit
 from fwi_cli.earth.grid import THOMSEN, Model, magnitude, nonzero, slow_velocity
 from fwi_cli.errors import RunError
 from fwi_cli.inversion.objective import Objective
-from fwi_cli.inversion.preconditioner import Smoother, node_scale, taper
+from fwi_cli.inversion.preconditioner import DeepeningSmoother, Smoother, node_scale, taper
 from fwi_cli.inversion.stage import Stage
 from fwi_cli.physics.protocol import Data, Evaluation
 from fwi_cli.survey.stored import Stored
@@ -57,9 +57,11 @@ class Problem:
         resolved = 4 * np.pi * self._frequency * grid.spacing / slowest  # by a reflection, in radians a cell
         axes = [0, 1, 1][: grid.ndim]  # y is treated as x is
         limits = [(conditioning.wavenumber_limit or (0, 0))[axis] * resolved for axis in axes]
-        self._smooth = Smoother(
-            grid.shape, [conditioning.smoothing[axis] / grid.spacing for axis in axes], limits, objective.workers.count
-        )
+        sigma, threads = [conditioning.smoothing[axis] / grid.spacing for axis in axes], objective.workers.count
+        self._smooth: Callable[[Any], Any] = Smoother(grid.shape, sigma, limits, threads)
+        if conditioning.smoothing_depth:
+            factors = 1 + np.maximum(grid.depths - grid.ground, 0) / conditioning.smoothing_depth
+            self._smooth = DeepeningSmoother(factors * np.ones(grid.shape), sigma, limits, threads)
         self.scale = np.ones(0)  # the root of the preconditioner's diagonal: set by `begin`, or restored
         self.evaluations = 0
         self.use(objective)

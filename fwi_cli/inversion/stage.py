@@ -56,6 +56,7 @@ class Preconditioning:
     illumination: float
     illumination_damping: float | None
     smoothing: tuple[float, float]  # m, along z and sideways
+    smoothing_depth: float | None  # m below the ground, at which it is twice as long
     wavenumber_limit: tuple[float, float] | None  # along z and x, over the most that the stage can resolve
     taper: dict[str, float] | None  # m, around "sources", "receivers" and "edges"
 

@@ -15,6 +15,7 @@ WORRYING_SHARE = 0.2  # of the traces, that a start has over half a period off
 UNEXPLAINED = 0.02  # of the traces' energy: what a sound result leaves at most, noise aside
 LENIENCE = 5.0  # times as much, where there is a likelier cause
 LOCALLY = 3.0  # times as much, in any one stretch of the line
+UNEXPLAINED_IN_PHASE = 0.2  # the same for field records whose amplitudes were not fitted: a correlation of 0.9
 STRETCHES = 12
 FEWEST_TRACES = 20  # by which a stretch is judged
 
@@ -29,21 +30,25 @@ def warn_of_skipping_start(fit: Fit) -> None:
         )
 
 
-def judged(probe: Probe, plan: Plan, final: Model) -> dict[str, Any]:
-    """The `verdict` on the first stage's data, at the last one's offsets."""
+def judged(probe: Probe, plan: Plan, final: Model, by_phase: bool = False) -> dict[str, Any]:
+    """The `verdict` on the first stage's data, at the last one's offsets. `by_phase` leaves amplitudes aside."""
     first, last = plan.stages[0], plan.stages[-1]
     try:
         fit = probe.fit(plan.domain, stage := replace(first, fit=replace(first.fit, offsets=last.fit.offsets)), final)
     except InputError:  # they are all too near for the first stage's mesh
         fit = probe.fit(plan.domain, stage := first, final)
+    if by_phase:
+        left = np.minimum(fit.unexplained, 1 - np.maximum(fit.correlations, 0) ** 2)
+        return verdict(replace(fit, unexplained=left), UNEXPLAINED_IN_PHASE)
     if not (found := verdict(fit))["skips_cycles"]:
         return found
     # A lone frequency undoes some of the earlier fit.
     forgets = len(plan.stages) > 1 and len(last.band.frequencies) == 1
-    return verdict(fit, forgets or probe.fit(plan.domain, stage, plan.domain.simulation.start).in_phase)
+    lenient = forgets or probe.fit(plan.domain, stage, plan.domain.simulation.start).in_phase
+    return verdict(fit, UNEXPLAINED * LENIENCE) if lenient else found
 
 
-def verdict(fit: Fit, lenient: bool = False) -> dict[str, Any]:
+def verdict(fit: Fit, allowed: float = UNEXPLAINED) -> dict[str, Any]:
     """Its part of the summary.
 
     A model that skips cycles is soon bent to fit every trace's phase. What gives it away is the energy that is left.
@@ -56,7 +61,6 @@ def verdict(fit: Fit, lenient: bool = False) -> dict[str, Any]:
     counts, edges = np.histogram(midpoints, STRETCHES)
     shares = np.histogram(midpoints, edges, weights=fit.unexplained)[0] / np.maximum(counts, FEWEST_TRACES)
     account = f"{share:.1%} of the first stage's data is neither modelled nor noise"
-    allowed = UNEXPLAINED * (LENIENCE if lenient else 1)
     if share <= allowed and shares.max() <= LOCALLY * allowed:
         return {"skips_cycles": False, "unexplained": share, "x": [], "text": f"No sign of skipped cycles: {account}"}
     stretches = _runs(shares >= 0.6 * shares.max(), edges)

@@ -30,6 +30,7 @@ MOST_WAVELENGTHS = 14.0  # in the longest offset: beyond that, no start is in ph
 PEAK = 0.55  # the first guess's peak frequency, over the band's top
 STAGE_RATIO, ITERATIONS = 1.45, 10
 SMOOTHING = (0.08, 0.4)  # wavelengths, down and along the line
+DOUBLING = 0.4  # wavelengths below the ground, where it is twice that: only longer waves get there
 DEPTH, MARGIN = 0.7, 0.2  # of the grid, in longest wavelengths
 FEWEST_SHOTS = 6  # of which some are held out
 DENSITY = 1900.0
@@ -72,7 +73,8 @@ def _stages(described: Described, first: float, top: float, speed: float, apart:
     for cutoff in np.geomspace(min(first, top), top, max(math.ceil(math.log(top / first, STAGE_RATIO) - 0.3), 0) + 1):
         down, along = (share * speed / cutoff for share in SMOOTHING)
         smoothing = {"smoothing": {"x": rounded(max(along, apart), digits=2), "z": rounded(down, digits=2)}}
-        tables.append({"lowpass": rounded(float(cutoff))} | (smoothing if given.smoothing is None else {}))
+        deepening = {} if given.smoothing_depth else {"smoothing_depth": rounded(DOUBLING * speed / cutoff, digits=2)}
+        tables.append({"lowpass": rounded(float(cutoff))} | (smoothing | deepening if given.smoothing is None else {}))
     return {"stages": tables, "iterations": ITERATIONS}
 
 
