@@ -10,8 +10,9 @@ import fwi_cli
 from fwi_cli.compute.workers import Workers
 from fwi_cli.earth.grid import Grid
 from fwi_cli.imaging import eikonal
+from fwi_cli.imaging.first_breaks import first_arrivals
 from fwi_cli.imaging.tomography import TravelTimes
-from fwi_cli.survey.picking import Picks, first_arrivals
+from fwi_cli.survey.picking import Picks
 
 GRID = Grid(10.0, (45, 80))
 SPREAD = fixed_spread([[0, x] for x in range(3, 790, 98)], [[0, x] for x in range(11, 790, 25)])
@@ -30,7 +31,14 @@ def test_times_are_exact_in_a_uniform_medium():
 
 def test_diving_waves_take_their_exact_time():
     times = TravelTimes(GRID, Picks(SPREAD, SPREAD.offsets), Workers(2))(np.ones(GRID.shape) / (1500 + 4 * GRID.depths))
-    np.testing.assert_allclose(times, diving_times(SPREAD.offsets), rtol=0.01)
+    np.testing.assert_allclose(times, diving_times(SPREAD.offsets), rtol=1.5e-3)
+
+
+def test_times_hold_in_a_steep_shallow_gradient():
+    """208 m/s at the ground and 430 m/s at 3.5 m, in cells of 0.5 m."""
+    grid, geometry = Grid(0.5, (60, 101)), fixed_spread([[0, 0.2]], [[0, x] for x in range(2, 50, 2)])
+    times = TravelTimes(grid, Picks(geometry, geometry.offsets), Workers(1))(np.ones(101) / (208 + 63.4 * grid.depths))
+    np.testing.assert_allclose(times, diving_times(geometry.offsets, 208, 63.4), atol=2e-4)
 
 
 def test_waves_go_around_a_valley_and_not_through_its_air():
@@ -55,7 +63,7 @@ def test_tomography_finds_a_slow_body_and_fwi_model_draws_it(small):
     times = TravelTimes(GRID, Picks(SPREAD, SPREAD.offsets), Workers(2))(1 / true)
     rows = np.column_stack([SPREAD.sources[SPREAD.shot_of_trace, 1], SPREAD.receivers[:, 1], 1000 * times])
     np.savetxt(small.parent / "picks.csv", rows, delimiter=",", header="source_x,receiver_x,time (ms)", comments="")
-    start = 'model.initial.vp={kind="tomography", picks="picks.csv", error=0.0003}'
+    start = 'model.initial.vp={kind="tomography", picks="picks.csv", error=0.0002}'
     found = fwi_cli.load(small, [start]).initial["vp"]
     assert np.abs(found / true - 1)[1:12, 10:70].mean() < 0.025
     assert found[5, 40] < 0.9 * found[5, 15]
@@ -79,7 +87,7 @@ def test_the_picker_finds_the_onsets(small, noise):
         'survey.wavelet={kind="kuepper", frequency=12, delay=0.03}',
     ]
     records = plan_of(small, *IN_TIME, *settings, f"survey.noise.level={noise}").model_data()
-    errors = first_arrivals(records) - 0.03 - records.geometry.offsets / 2000
+    errors = first_arrivals(records)[0] - 0.03 - records.geometry.offsets / 2000
     assert np.isfinite(errors).mean() > 0.9
     assert np.nanquantile(np.abs(errors), 0.95) < 0.012
 
@@ -101,12 +109,10 @@ def test_the_real_line_is_fitted_from_its_picks_and_then_from_its_waveforms(line
 
 
 def test_the_picker_agrees_with_the_real_lines_own_picks(line):
-    experiment = fwi_cli.load(line, ["processing.point_to_line=false"])
-    errors = np.abs(
-        first_arrivals(experiment.observed)
-        - experiment.made.found.picks.at(experiment.geometry, experiment.grid.ground_at)
-    )
-    print(f"Picker: {np.isfinite(errors).sum()} picks, median {1000 * np.nanmedian(errors):.1f} ms")
-    assert np.isfinite(errors).sum() > 150
-    assert np.nanmedian(errors) < 0.004
+    experiment = fwi_cli.load(line, ["processing={}"])
+    owners = experiment.made.found.picks.at(experiment.geometry, experiment.grid.ground_at)
+    errors = np.abs(first_arrivals(experiment.observed)[0] - owners)
+    assert np.isfinite(errors).sum() > 0.7 * 207
+    assert np.mean(errors[np.isfinite(errors)] < 0.003) >= 0.9
+    assert experiment.initial["vp"].max() < 4500
     fwi("model", line, *sets('model.initial.vp={kind="tomography", error=0.003}'), cwd=line.parent)

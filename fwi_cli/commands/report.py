@@ -117,7 +117,6 @@ def report_inversion(
     output.save("misfit", model_figures.misfit(result.history, labels))
 
     last = result.history[-1]
-    by_phase = experiment.config.data is not None and experiment.config.inversion.misfit == "correlation"
     summary: dict[str, Any] = {
         "title": experiment.title,
         "fwi_version": __version__,
@@ -130,7 +129,7 @@ def report_inversion(
         "rms_error": rms_errors(result),
         "remarks": _remarks(result),
         **held_out,
-        "verdict": judged(Probe.of(experiment, observed), plan, result.final, by_phase),
+        "verdict": judged(Probe.of(experiment, observed), plan, result.final),
     }
     if summary["verdict"]["skips_cycles"]:
         warn(summary["verdict"]["text"])

@@ -149,7 +149,7 @@ def first_look(described: Described) -> FirstLook:
     plain |= {
         "model": {"initial": {"vs": 500.0} if equation == "sh" else STAND_IN if equation == "elastic" else {"vp": 1e3}}
     }
-    plain |= {"physics": {"equation": equation}, "numerics": {"memory": config.numerics.memory}}
+    plain |= {"physics": {"equation": equation, "domain": "time"}, "numerics": {"memory": config.numerics.memory}}
     plain["survey"] = {
         key: value for key, value in document.get("survey", {}).items() if key in ("components", "duration")
     }

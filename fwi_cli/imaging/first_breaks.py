@@ -1,6 +1,7 @@
 """The picker of first arrivals. It follows them from trace to trace, and keeps only what it is sure of."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -135,6 +136,9 @@ def _pick_side(values: Any, offsets: Any, zero: float, period: float) -> tuple[A
             onsets[errors > UNSURE * period] = np.nan
             break
         onsets[kept[strays.argmax()]] = np.nan
+    if len(onsets) > 2:  # nothing vouches for a pick whose neighbours have none; the shot itself is the first's
+        sure = np.pad(np.isfinite(onsets), 1, constant_values=(True, False))
+        onsets[~(sure[:-2] | sure[2:])] = np.nan
     return onsets, errors
 
 
@@ -172,9 +176,8 @@ def _without_contradictions(geometry: Geometry, times: Any, errors: Any, limit: 
     errors[:] = np.hypot(errors, lags[geometry.shot_of_trace])
 
 
-def first_arrivals(records: Traces, filters: Filters | None = None, usable: Any = True) -> tuple[Any, Any]:
-    """[trace]: the time (s) of each onset, and its error. Both are NaN where it is not sure, or not `usable`."""
-    filters, geometry, interval = filters or Filters(), records.geometry, records.interval
+def _picked(records: Traces, filters: Filters, usable: Any) -> tuple[Any, Any]:
+    geometry, interval = records.geometry, records.interval
     frequency = float(np.clip(dominant_frequency(records), *(filters.band or (0, np.inf))))
     period, usable = 1 / (frequency * interval), np.broadcast_to(usable, geometry.traces)
     onsets, errors = np.full(geometry.traces, np.nan), np.full(geometry.traces, np.nan)
@@ -190,3 +193,13 @@ def first_arrivals(records: Traces, filters: Filters | None = None, usable: Any 
     times, errors = records.times[0] + interval * onsets - FILTER_LAG * filters.delay, interval * errors
     _without_contradictions(geometry, times, errors, 2 * STRAY / frequency)
     return times, np.where(np.isfinite(times), errors, np.nan)
+
+
+def first_arrivals(records: Traces, filters: Filters | None = None, usable: Any = True) -> tuple[Any, Any]:
+    """[trace]: the time (s) of each onset, and its error. Both are NaN where it is not sure, or not `usable`.
+
+    A band-pass takes out noise, and blurs onsets. So it is used only if more picks are then sure.
+    """
+    filters = filters or Filters()
+    tried = [filters, replace(filters, band=None)] if filters.band else [filters]
+    return max((_picked(records, each, usable) for each in tried), key=lambda found: np.isfinite(found[0]).sum())

@@ -15,6 +15,7 @@ HUMMING, DROWNED = 12.0, 0.3  # a line's power over that around it; and its shar
 FLAT = 0.004  # of a trace's peak: within this, samples count as equal to it
 OPPOSED = -0.35  # the agreement of two neighbours' phases
 LATE = 0.12  # dominant periods, by which a shot's times may be off
+ALIKE = 0.5  # the least correlation of two blows, by which a lag is believed
 LEAST_RATIO = 3.0  # of a trace's amplitude while the waves pass, to that at quiet times
 
 
@@ -92,6 +93,12 @@ def reversed_shots(records: Traces, times: NDArray[np.float64]) -> NDArray[np.bo
     return (sums * np.sign(np.sign(sums).sum()) < -0.55 * counts) & (counts >= 6)
 
 
+def _typical(spectra: NDArray[Any]) -> int:
+    """The blow [blow, trace, frequency] whose amplitudes are most like the others'."""
+    sizes = np.abs(spectra).reshape(len(spectra), -1)
+    return int((sizes @ sizes.sum(axis=0)).argmax())
+
+
 def lags_among_blows(records: Traces, group: NDArray[np.int64]) -> NDArray[np.float64]:
     """[shot]: how late it is beside the others of its `group`; NaN in a group of under three."""
     lags = np.full(len(group), np.nan)
@@ -103,9 +110,10 @@ def lags_among_blows(records: Traces, group: NDArray[np.int64]) -> NDArray[np.fl
         spectra = fft.rfft(
             values / np.maximum(np.linalg.norm(values, axis=2, keepdims=True), 1e-300), 2 * values.shape[2]
         )
-        products = np.abs(fft.irfft(np.sum(spectra * spectra[0].conj(), axis=1)))
+        products = np.abs(fft.irfft(np.sum(spectra * spectra[_typical(spectra)].conj(), axis=1)))
         found = records.interval * fft.fftfreq(products.shape[1], 1 / products.shape[1])[products.argmax(axis=1)]
-        lags[blows] = found - np.median(found)
+        sure = products.max(axis=1) > ALIKE * values.shape[1]
+        lags[blows] = np.where(sure, found - np.median(found[sure]), 0) if sure.sum() > 2 else 0
     return lags
 
 

@@ -102,6 +102,7 @@ def _refractor_speed(picks: Picks) -> float:
 def _held_below_rays(grid: Grid, slowness: Field, coverage: Field, length: float) -> Field:
     """Nothing says that rock gets faster below the rays, so there it is no faster than where they end.
 
+    Where they end early, as at the line's ends, it may be as fast as they find it elsewhere at that depth.
     That is made smooth over `length` (m) along the line. No first arrival changes.
     """
     seen = ndimage.gaussian_filter(coverage, 1.0) > SEEN * np.median(coverage[coverage > 1e-3 * coverage.max()])
@@ -110,7 +111,10 @@ def _held_below_rays(grid: Grid, slowness: Field, coverage: Field, length: float
     depth = np.interp(np.arange(grid.shape[1]), columns, base[columns])
     ends, depth = (ndimage.gaussian_filter1d(each, length / grid.spacing, mode="nearest") for each in (ends, depth))
     share = np.clip((np.arange(len(seen))[:, None] - np.maximum(depth, base * seen.any(axis=0))) / 3, 0, 1)
-    return slowness + share * np.maximum(ends - slowness, 0)
+    levels = np.maximum(np.round((grid.depths - grid.ground) / grid.spacing), 0).astype(int)
+    usual = np.full(levels.max() + 1, np.inf)
+    usual[known] = ndimage.median(slowness[seen], levels[seen], known := np.unique(levels[seen]))
+    return slowness + share * np.maximum(np.minimum(ends, np.minimum.accumulate(usual)[levels]) - slowness, 0)
 
 
 def _best_gradient(grid: Grid, picks: Picks) -> Field:

@@ -64,6 +64,7 @@ class Probe:
     processing: Processing
     records: Records
     noise: Traces | None  # records of noise like theirs, if that could be measured
+    by_phase: bool = False  # the experiment fits no amplitudes of its field records, so they say nothing
 
     @classmethod
     def of(cls, experiment: Experiment, observed: Records) -> "Probe":
@@ -75,10 +76,12 @@ class Probe:
         records = replace(records, values=records.values[:])
         spectrum = experiment.noise_of(observed)
         noisy = spectrum is not None and isinstance(records, Traces)
-        return cls(processing, records, signal.noise_like(records, spectrum) if noisy else None)  # type: ignore[arg-type]
+        noise = signal.noise_like(records, spectrum) if noisy else None  # type: ignore[arg-type]
+        by_phase = bool(experiment.config.data) and experiment.config.inversion.misfit == "correlation"
+        return cls(processing, records, noise, by_phase and not experiment.automatic)
 
     def _misfit(self, domain: Domain, stage: Stage) -> DataMisfit:
-        plain = replace(stage, fit=replace(stage.fit, misfit=None))
+        plain = replace(stage, fit=replace(stage.fit, misfit="correlation" if self.by_phase else None))
         return stage_misfit(plain, domain, self.processing, domain.data(stage, self.records))
 
     def _noise(self, domain: Domain, stage: Stage, misfit: DataMisfit) -> NDArray[np.float64]:
@@ -110,7 +113,10 @@ class Probe:
         noise = self._noise(domain, stage, misfit)
         heard = energies > np.maximum(HEARD * noise, SILENT * np.median(energies[energies > 0]))
         products = np.sum((seen.conj() * made).real, axis=1)
-        left = (energies + own - 2 * products - NOISE_MARGIN * noise)[heard] / energies[heard]
+        left = energies + own - 2 * products
+        if self.by_phase:
+            left = energies - np.maximum(products, 0) ** 2 / (own + 1e-300)
+        left = (left - NOISE_MARGIN * noise)[heard] / energies[heard]
         return Fit(
             self.records.geometry.chosen(heard), (products / np.sqrt(energies * own + 1e-300))[heard], left.clip(max=1)
         )

@@ -15,7 +15,7 @@ WORRYING_SHARE = 0.2  # of the traces, that a start has over half a period off
 UNEXPLAINED = 0.02  # of the traces' energy: what a sound result leaves at most, noise aside
 LENIENCE = 5.0  # times as much, where there is a likelier cause
 LOCALLY = 3.0  # times as much, in any one stretch of the line
-UNEXPLAINED_IN_PHASE = 0.2  # the same for field records whose amplitudes were not fitted: a correlation of 0.9
+UNEXPLAINED_IN_PHASE = 0.25  # the same, where amplitudes were not fitted: a twelfth of a period
 STRETCHES = 12
 FEWEST_TRACES = 20  # by which a stretch is judged
 
@@ -30,16 +30,15 @@ def warn_of_skipping_start(fit: Fit) -> None:
         )
 
 
-def judged(probe: Probe, plan: Plan, final: Model, by_phase: bool = False) -> dict[str, Any]:
-    """The `verdict` on the first stage's data, at the last one's offsets. `by_phase` leaves amplitudes aside."""
+def judged(probe: Probe, plan: Plan, final: Model) -> dict[str, Any]:
+    """The `verdict` on the first stage's data, at the last one's offsets."""
     first, last = plan.stages[0], plan.stages[-1]
     try:
         fit = probe.fit(plan.domain, stage := replace(first, fit=replace(first.fit, offsets=last.fit.offsets)), final)
     except InputError:  # they are all too near for the first stage's mesh
         fit = probe.fit(plan.domain, stage := first, final)
-    if by_phase:
-        left = np.minimum(fit.unexplained, 1 - np.maximum(fit.correlations, 0) ** 2)
-        return verdict(replace(fit, unexplained=left), UNEXPLAINED_IN_PHASE)
+    if probe.by_phase:
+        return verdict(fit, UNEXPLAINED_IN_PHASE)
     if not (found := verdict(fit))["skips_cycles"]:
         return found
     # A lone frequency undoes some of the earlier fit.

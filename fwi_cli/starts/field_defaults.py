@@ -147,6 +147,9 @@ def _for_first_arrivals(described: Described, look: FirstLook, whole: bool) -> D
         },
         "processing": {
             "estimate_source": True,
+            "point_to_line": True,
+            "bandpass": [rounded(0.3 * peak, digits=2), rounded(min(2 * peak, 0.4 / records.interval), digits=2)],
+            "offsets": [rounded(min(3 * slow / peak, farthest / 4)), math.ceil(farthest)],  # past the ground roll
             "mute": {"before": rounded(0.4 / peak), "after": rounded(1 / peak)},
             **_held_out(look),
         },
@@ -170,7 +173,7 @@ def _for_given_models(described: Described, look: FirstLook) -> Document:
 def completed(described: Described) -> Completed:
     """With keys from the records, if the start is to come from those or there is no grid."""
     config, chosen = described.config, Document()
-    spec, unsaid = config.model.initial, not config.model.names
+    spec, unsaid = config.model.initial, not {"vp", "vs"} & set(config.model.names)
     refracts = (
         isinstance(spec.vp, Tomography) and config.physics.domain == "time" and config.physics.equation == "acoustic"
     )
