@@ -99,7 +99,7 @@ def test_the_kernel_matches_its_twin(kind, order, spacing, free):
         return aligned_zeros(shape, float)
 
     record, kept = zeros(clock.count, shot.receivers.channels), zeros(-(-clock.count // 3), 1, layout.size)
-    wave = propagator.incident(shot, clock, record, zeros)
+    wave = propagator.incident(shot, clock, record, zeros, True)
     wave.keep(range(0, clock.count, 3), kept)
     traces = wave.scale * shot.receivers.across @ clock.resample(record).T
     snapshots = wave.scale * np.array([layout.nodes(field) for field in kept[:, 0]])

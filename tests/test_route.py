@@ -132,7 +132,7 @@ def test_the_noise_and_the_band_of_known_records():
     clean = 30 * fft.irfft(spectrum * np.exp(-2j * np.pi * frequencies * (1 + geometry.offsets[:, None] / 2000)), 1500)
     records = Traces(geometry, times, clean + 0.1 * np.random.default_rng(0).standard_normal(clean.shape))
     noise = signal.noise_spectrum(records, 4000.0, 0.0)
-    assert np.median(noise.power) == pytest.approx(0.01, rel=0.1)
+    assert np.median(next(iter(noise.values())).power) == pytest.approx(0.01, rel=0.1)
     assert signal.usable_band(records, noise) == pytest.approx((10.3, 39.7), abs=0.3)
     assert signal.noise_like(records, noise).values.std() == pytest.approx(0.1, rel=0.1)
     assert signal.noise_spectrum(records, 1e6, 0.0) is None

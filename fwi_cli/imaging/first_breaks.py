@@ -178,7 +178,7 @@ def _without_contradictions(geometry: Geometry, times: Any, errors: Any, limit: 
 
 def _picked(records: Traces, filters: Filters, usable: Any) -> tuple[Any, Any]:
     geometry, interval = records.geometry, records.interval
-    frequency = float(np.clip(dominant_frequency(records), *(filters.band or (0, np.inf))))
+    frequency = dominant_frequency(records, filters)
     period, usable = 1 / (frequency * interval), np.broadcast_to(usable, geometry.traces)
     onsets, errors = np.full(geometry.traces, np.nan), np.full(geometry.traces, np.nan)
     for number in range(geometry.shots):

@@ -21,7 +21,12 @@ STATION_COLUMNS = [
     for name, what in _NAMES.items()
 ]
 STATION_COLUMNS += [
-    Column(f"{station}_station", units.ANY, f"({who})(station|stn|sta|peg)(no|nr|number)?|(station|stn)({who})")
+    Column(
+        f"{station}_station",
+        units.ANY,
+        f"({who})(station|stn|sta|peg)(no|nr|number)?|(station|stn)({who})",
+        stands_for=f"{station}_x",
+    )
     for station, who in _STATIONS.items()
 ]
 PLACE_COLUMNS = [Column("station", units.ANY, "(station|stn|sta|peg|point)?(no|nr|number|id)?")]
@@ -37,11 +42,10 @@ VELOCITY_COLUMNS = [
 def read_picks(path: Source) -> Columns:
     with concerning(path):
         found = parse_sgt(read_text(path, numbers=True), path)
-    columns = found[1] if found else read_table(path, PICK_COLUMNS, ["time"])
+    columns = found[1] if found else read_table(path, PICK_COLUMNS, ["source_x", "receiver_x", "time"])
     columns = {name: values for name, values in columns.items() if name == "time" or not np.isnan(values).all()}
     for station in _STATIONS:
         if not {f"{station}_x", f"{station}_station"} & set(columns):
-            read_table(path, PICK_COLUMNS, [f"{station}_x"])  # for its message
             raise InputError(f"{path}: its column {station}_x is empty")
     return columns
 

@@ -24,6 +24,7 @@ class Column(NamedTuple):
     name: str
     quantity: str = units.LENGTH
     spellings: str = ""  # a pattern for its other names, in small letters with nothing between the words
+    stands_for: str = ""  # a required column whose place it may take
 
     def is_called(self, words: str) -> bool:
         plain = re.sub(r"[^\w%]|_", "", words.lower())
@@ -147,7 +148,9 @@ def parse_table(
     if len(set(used.values())) < len(used):
         raise lines[-start].refuse("names a column twice")
     unknown = _name_unknown([each for index, each in enumerate(headings) if index not in used], known, source)
-    if missing := [name for name in required if name not in {column.name for column in used.values()}]:
+    found = {column.name for column in used.values()}
+    found |= {column.stands_for for column in used.values()}
+    if missing := [name for name in required if name not in found]:
         raise InputError("\n  ".join([f"it has no column {missing[0]}", *unknown, f"It needs {', '.join(required)}."]))
     header, rest, said = lines[-start], lines[1 - start :], [unit for _, unit in named]
     if rest and (row := _row_of_units(rest[0], separator, len(headings))):

@@ -1,6 +1,6 @@
 """The wave equations that run in time, by their names in the experiment file."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from fwi_cli.earth.grid import THOMSEN
@@ -26,17 +26,23 @@ def has_velocities(parameters: Collection[str]) -> bool:
     return any(name in parameters for name in ("vs", *THOMSEN))
 
 
-def _material(name: str, setup: Setup) -> type[Material]:
-    """The quickest that serves."""
-    plain = PLAIN.issuperset(setup.parameters)
-    if name == "sh":
-        return Shear
-    if name == "elastic":
-        return Elastic if plain and setup.mesh.areas is None else Solid
-    return Acoustic if plain else Solid if setup.anisotropic else Viscoacoustic
+def _acoustic(setup: Setup) -> type[Material]:
+    return Acoustic if PLAIN.issuperset(setup.parameters) else Solid if setup.anisotropic else Viscoacoustic
+
+
+def _elastic(setup: Setup) -> type[Material]:
+    return Elastic if PLAIN.issuperset(setup.parameters) and setup.mesh.areas is None else Solid
+
+
+# Each gives the quickest material that serves.
+EQUATIONS: dict[str, Callable[[Setup], type[Material]]] = {
+    "acoustic": _acoustic,
+    "elastic": _elastic,
+    "sh": lambda _: Shear,
+}
 
 
 def wave_equation(name: str, setup: Setup, hybrid: bool = False) -> WaveEquation:
     if not hybrid and is_second_order(name, setup.parameters, setup.mesh.grid.ndim, setup.order):
         return SecondOrderAcoustic(replace(setup, mesh=replace(setup.mesh, staggered=False)))
-    return StaggeredEquation(_material(name, setup), setup)
+    return StaggeredEquation(EQUATIONS[name](setup), setup)

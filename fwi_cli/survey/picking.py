@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from fwi_cli.survey.filters import Filters
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Traces
 
@@ -74,9 +75,11 @@ def lone_depths(
     )
 
 
-def dominant_frequency(records: Traces) -> float:
+def dominant_frequency(records: Traces, filters: Filters | None = None) -> float:
     """Of about 500 traces' mean power spectrum, each trace normalised: its median (Hz)."""
     values = records.values[:: max(records.geometry.traces // 500, 1)].astype(float)
-    power = np.abs(fft.rfft(values - values.mean(axis=1, keepdims=True))) ** 2
+    frequencies = fft.rfftfreq(len(records.times), records.interval)
+    spectra = fft.rfft(values - values.mean(axis=1, keepdims=True))
+    power = np.abs(spectra * filters.response(frequencies) if filters else spectra) ** 2
     total = (power / np.maximum(power.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0).cumsum()
-    return float(fft.rfftfreq(len(records.times), records.interval)[max(np.searchsorted(total, total[-1] / 2), 1)])
+    return float(frequencies[max(np.searchsorted(total, total[-1] / 2), 1)])
