@@ -12,7 +12,7 @@ from fwi_cli.physics.acoustic.layout import Layout, Taps
 from fwi_cli.physics.acoustic.schemes import UniformDensity, VariableDensity
 from fwi_cli.physics.acoustic.wave import Propagator
 from fwi_cli.physics.medium import Medium
-from fwi_cli.physics.mesh import Mesh
+from fwi_cli.physics.mesh import Mesh, station_weights
 from fwi_cli.physics.time_domain.equation import Setup, Shot
 from fwi_cli.physics.time_domain.timing import Clock
 from fwi_cli.survey.wavelets import Ricker
@@ -64,7 +64,7 @@ def plain_leapfrog(physics, clock):
         return divergence + stretch(divergence, axis, 0)
 
     force = uniform_force if medium.density is None else variable_force
-    source = mesh.station_weights(SOURCE).toarray().reshape(mesh.shape)
+    source = station_weights(mesh, SOURCE).toarray().reshape(mesh.shape)
     history = [np.zeros(mesh.shape)] * 2
     for strength in clock.source:
         p = history[-1]
@@ -105,7 +105,7 @@ def test_the_kernel_matches_its_twin(kind, order, spacing, free):
     snapshots = wave.scale * np.array([layout.nodes(field) for field in kept[:, 0]])
     history = plain_leapfrog(physics, clock)
     assert relative_error(snapshots, np.diff(history, 2, axis=0, prepend=0)[::3]) < 1e-10
-    sampled = mesh.station_weights(RECEIVERS) @ history[:-1].reshape(clock.count, -1).T
+    sampled = station_weights(mesh, RECEIVERS) @ history[:-1].reshape(clock.count, -1).T
     assert relative_error(traces, clock.resample(sampled.T).T) < 1e-10
 
 

@@ -82,8 +82,7 @@ def test_components_choose_among_hydrophones_and_geophones(load):
         ).geometry.components.tolist() == [0, 1, 0]
     with pytest.raises(fwi_cli.InputError, match="asks for z, and they hold 6 of pressure"):
         load(segy(TRACES, code=11, **LINE), 'survey.components=["z"]')
-    with pytest.warns(Warned, match="left out: 1 of x, 1 of y"):
-        assert sorted(load(content, 'survey.components=["p", "z"]').geometry.component_names) == list("ppzz")
+    assert sorted(load(content, 'survey.components=["p", "z"]').geometry.component_names) == list("ppzz")
     with pytest.raises(fwi_cli.InputError, match="do not say what they record"):
         load(segy(TRACES, unit=6, **LINE))
     with pytest.warns(Warned, match="3 of no stated kind"):

@@ -181,11 +181,13 @@ def _picked(records: Traces, filters: Filters, usable: Any) -> tuple[Any, Any]:
     frequency = dominant_frequency(records, filters)
     period, usable = 1 / (frequency * interval), np.broadcast_to(usable, geometry.traces)
     onsets, errors = np.full(geometry.traces, np.nan), np.full(geometry.traces, np.nan)
+    # Onsets are sought in the slopes, which would bring back what a band-pass has weakened.
+    smoothing = max(SMOOTHING * period, 0.13 / (filters.band[1] * interval) if filters.band else 0)
     for number in range(geometry.shots):
         shot, traces = one_shot(records, number), geometry.traces_of(number)
         values = shot.values.astype(float)
         values = filters.apply(values - np.median(values, axis=1, keepdims=True), interval)
-        values = ndimage.gaussian_filter1d(values, SMOOTHING * period, axis=1)
+        values = ndimage.gaussian_filter1d(values, smoothing, axis=1)
         live = usable[traces] & shot.values.any(axis=1)
         for side in sides(shot.geometry, live) if live.any() else ():
             found = _pick_side(values[side], shot.geometry.offsets[side], -records.times[0] / interval, period)

@@ -112,8 +112,8 @@ def _held_below_rays(grid: Grid, slowness: Field, coverage: Field, length: float
     ends, depth = (ndimage.gaussian_filter1d(each, length / grid.spacing, mode="nearest") for each in (ends, depth))
     share = np.clip((np.arange(len(seen))[:, None] - np.maximum(depth, base * seen.any(axis=0))) / 3, 0, 1)
     levels = np.maximum(np.round((grid.depths - grid.ground) / grid.spacing), 0).astype(int)
-    usual = np.full(levels.max() + 1, np.inf)
-    usual[known] = ndimage.median(slowness[seen], levels[seen], known := np.unique(levels[seen]))
+    usual, known = np.full(levels.max() + 1, np.inf), np.unique(levels[seen])
+    usual[known] = ndimage.median(slowness[seen], levels[seen], known)
     return slowness + share * np.maximum(np.minimum(ends, np.minimum.accumulate(usual)[levels]) - slowness, 0)
 
 

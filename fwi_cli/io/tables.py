@@ -148,9 +148,8 @@ def parse_table(
     if len(set(used.values())) < len(used):
         raise lines[-start].refuse("names a column twice")
     unknown = _name_unknown([each for index, each in enumerate(headings) if index not in used], known, source)
-    found = {column.name for column in used.values()}
-    found |= {column.stands_for for column in used.values()}
-    if missing := [name for name in required if name not in found]:
+    given = {name for column in used.values() for name in (column.name, column.stands_for)}
+    if missing := [name for name in required if name not in given]:
         raise InputError("\n  ".join([f"it has no column {missing[0]}", *unknown, f"It needs {', '.join(required)}."]))
     header, rest, said = lines[-start], lines[1 - start :], [unit for _, unit in named]
     if rest and (row := _row_of_units(rest[0], separator, len(headings))):

@@ -39,6 +39,11 @@ def interpolation_stencils(
     return first.astype(int) + offsets, np.where(fractions == 0, offsets == 0, weights(fractions))
 
 
+def _padding(absorbing: int) -> int:
+    """Nodes beyond a side with so many absorbing cells. The margin keeps stations on the edge clear of the layer."""
+    return STATION_RADIUS + absorbing - 1
+
+
 @dataclass(frozen=True)
 class Mesh(Resident):
     """Nodes `spacing` (m) apart.
@@ -94,30 +99,21 @@ class Mesh(Resident):
         return None
 
     @property
-    def holds_pressure(self) -> NDArray[np.bool_]:
-        """[z, x]: all nodes of a staggered mesh but the `air` and a free surface."""
-        holding = np.ones(self.shape, bool) if self.air is None else ~self.air
-        holding[0] &= not self.free_surface
-        return holding
-
-    @property
     def inner_shape(self) -> tuple[int, ...]:
         """The nodes that cover the user's grid."""
         return tuple(math.ceil(size / self.spacing - ON_NODE) + 1 for size in self.size)
 
-    def _padding(self, axis: int) -> int:
-        """Nodes beyond an absorbing side. The margin keeps stations on the edge clear of the layer."""
-        return STATION_RADIUS + self.absorbing[axis] - 1
-
     @property
     def origin(self) -> tuple[int, ...]:
         """The node at the user's origin."""
-        top, *others = map(self._padding, range(self.grid.ndim))
+        top, *others = map(_padding, self.absorbing)
         return self.staggered - 1 if self.free_surface else top, *others
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        return tuple(self.origin[axis] + count + self._padding(axis) for axis, count in enumerate(self.inner_shape))
+        return tuple(
+            self.origin[axis] + count + _padding(self.absorbing[axis]) for axis, count in enumerate(self.inner_shape)
+        )
 
     @property
     def nodes(self) -> int:
@@ -127,24 +123,15 @@ class Mesh(Resident):
     def coarsened(self) -> bool:
         return self.spacing > self.grid.spacing
 
-    def floor_rows(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
-        """The first row of rock, from `origin`, under so many of the user's `rows` of water."""
-        return np.ceil((rows - 0.5) * self.grid.spacing / self.spacing).astype(int)
-
     def resampler(self, sharpening: float = 0.0) -> Resampler:
         """From the user's grid to this one, less `sharpening` times the second difference along each axis."""
         if sharpening not in self._resamplers:
             self._resamplers[sharpening] = self._make_resampler(sharpening)
         return self._resamplers[sharpening]
 
-    def _sampled(self, axis: int) -> NDArray[np.int64]:
-        """The node, from `origin`, whose medium each one has: the absorbing layers repeat the margin's last."""
-        nodes = np.arange(self.shape[axis]) - self.origin[axis]
-        return np.clip(nodes, 1 - STATION_RADIUS, self.inner_shape[axis] + STATION_RADIUS - 2)
-
     def _make_resampler(self, sharpening: float) -> Resampler:
         ratio = self.spacing / self.grid.spacing
-        down, *others = (ratio * self._sampled(axis) for axis in range(self.grid.ndim))
+        down, *others = (ratio * sampled_nodes(self, axis) for axis in range(self.grid.ndim))
         along_z = lanczos_matrix(down, self.grid.shape[0], ratio, sharpening)
         if self.floor:
             wet, rest = down < self.floor - 0.5, self.grid.shape[0] - self.floor
@@ -175,10 +162,29 @@ class Mesh(Resident):
             nodes[:, 0] = np.abs(nodes[:, 0])
         return nodes + np.array(self.origin)[:, None], weights
 
-    def station_weights(self, positions: NDArray[np.float64]) -> sparse.csr_array:
-        """`station_stencils` as a matrix [station, z * nx + x]."""
-        nodes, weights = self.station_stencils(positions)
-        values = weights[:, 0, :, None] * weights[:, 1, None, :]
-        flat = nodes[:, 0, :, None] * self.shape[1] + nodes[:, 1, None, :]
-        used = values != 0 if self.air is None else (values != 0) & ~self.air.ravel()[flat]
-        return sparse.csr_array((values[used], (np.nonzero(used)[0], flat[used])), shape=(len(positions), self.nodes))
+
+def sampled_nodes(mesh: Mesh, axis: int) -> NDArray[np.int64]:
+    """The node, from `origin`, whose medium each one has: the absorbing layers repeat the margin's last."""
+    nodes = np.arange(mesh.shape[axis]) - mesh.origin[axis]
+    return np.clip(nodes, 1 - STATION_RADIUS, mesh.inner_shape[axis] + STATION_RADIUS - 2)
+
+
+def holding_pressure(mesh: Mesh) -> NDArray[np.bool_]:
+    """[z, x]: all nodes of a staggered mesh but the `air` and a free surface."""
+    holding = np.ones(mesh.shape, bool) if mesh.air is None else ~mesh.air
+    holding[0] &= not mesh.free_surface
+    return holding
+
+
+def floor_rows(mesh: Mesh, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The first row of rock, from `origin`, under so many of the user's `rows` of water."""
+    return np.ceil((rows - 0.5) * mesh.grid.spacing / mesh.spacing).astype(int)
+
+
+def station_weights(mesh: Mesh, positions: NDArray[np.float64]) -> sparse.csr_array:
+    """`Mesh.station_stencils` as a matrix [station, z * nx + x]."""
+    nodes, weights = mesh.station_stencils(positions)
+    values = weights[:, 0, :, None] * weights[:, 1, None, :]
+    flat = nodes[:, 0, :, None] * mesh.shape[1] + nodes[:, 1, None, :]
+    used = values != 0 if mesh.air is None else (values != 0) & ~mesh.air.ravel()[flat]
+    return sparse.csr_array((values[used], (np.nonzero(used)[0], flat[used])), shape=(len(positions), mesh.nodes))

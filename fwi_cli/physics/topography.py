@@ -10,7 +10,7 @@ from scipy import ndimage
 from fwi_cli.earth.conformal import ConformalMap, Points, conformal_map
 from fwi_cli.earth.grid import ON_NODE, Field
 from fwi_cli.earth.resample import Resampler, ScatteredResampler, lanczos_matrix
-from fwi_cli.physics.mesh import Mesh
+from fwi_cli.physics.mesh import Mesh, sampled_nodes
 
 METRIC_SAMPLES = 4
 
@@ -42,7 +42,7 @@ class CurvedMesh(Mesh):
     @cached_property
     def areas(self) -> Field:
         """They keep their size beyond the user's grid, so that meshes of any spacing hold the same medium."""
-        points, (left, right, bottom) = self._points(self._sampled(0), self._sampled(1)), self._map.extent
+        points, (left, right, bottom) = self._points(sampled_nodes(self, 0), sampled_nodes(self, 1)), self._map.extent
         return self._map.stretch(np.clip(points.real, left, right) + 1j * np.minimum(points.imag, bottom)) ** 2
 
     def log_metric_at(self, cells: NDArray[np.float64]) -> NDArray[np.complex128]:
@@ -54,7 +54,9 @@ class CurvedMesh(Mesh):
 
     @cached_property
     def log_metric(self) -> NDArray[np.complex128]:
-        return self.log_metric_at(np.stack(np.meshgrid(self._sampled(0), self._sampled(1), indexing="ij"), axis=-1))
+        return self.log_metric_at(
+            np.stack(np.meshgrid(sampled_nodes(self, 0), sampled_nodes(self, 1), indexing="ij"), axis=-1)
+        )
 
     @property
     def largest_stretch(self) -> float:
@@ -67,7 +69,7 @@ class CurvedMesh(Mesh):
         return float(np.sqrt(np.mean((high - low) ** 2)))
 
     def _make_resampler(self, sharpening: float) -> Resampler:
-        places = self._map(self._points(self._sampled(0), self._sampled(1))).ravel()
+        places = self._map(self._points(sampled_nodes(self, 0), sampled_nodes(self, 1))).ravel()
         ratios = self.spacing / self.grid.spacing * np.sqrt(self.areas.ravel())
         along_z, along_x = (
             lanczos_matrix(targets, count, ratios, sharpening)
@@ -93,5 +95,5 @@ class StaircaseMesh(Mesh):
 
     @cached_property
     def air(self) -> NDArray[np.bool_]:
-        z, x = self.positions(self._sampled(0), self._sampled(1))
+        z, x = self.positions(sampled_nodes(self, 0), sampled_nodes(self, 1))
         return z < self.grid.ground_at(x[0]) + self.spacing / 2

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fwi_cli.compute.simd import round_up
 from fwi_cli.physics.helmholtz.dissection import ROW_MULTIPLE, Dissection
-from fwi_cli.physics.mesh import Mesh
+from fwi_cli.physics.mesh import Mesh, station_weights
 from fwi_cli.survey.geometry import Geometry
 
 GROUP_SHOTS = 48  # fewer stream the factors more often; more take memory, and leave threads idle
@@ -18,7 +18,7 @@ class Stations:
     """Some sources or receivers, as the few rows of a field that they touch."""
 
     def __init__(self, mesh: Mesh, plan: Dissection, positions: NDArray[np.float64]) -> None:
-        weights = mesh.station_weights(positions)
+        weights = station_weights(mesh, positions)
         nodes = np.unique(weights.indices)
         self.count = len(positions)
         self.rows = plan.position.ravel()[nodes]

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, ndimage
 
+from fwi_cli.physics.mesh import floor_rows
 from fwi_cli.physics.staggered.layout import Layout
 from fwi_cli.physics.time_domain.equation import Setup
 
@@ -115,7 +116,7 @@ def boundary_of(setup: Setup, weights: NDArray[np.float64]) -> Boundary | None:
     if mesh.areas is not None:
         return None
     ratio, wet = mesh.spacing / mesh.grid.spacing, setup.water_rows
-    rows = np.where((wet > 0) & (wet < mesh.grid.shape[0]), mesh.floor_rows(wet) + mesh.origin[0], -1)
+    rows = np.where((wet > 0) & (wet < mesh.grid.shape[0]), floor_rows(mesh, wet) + mesh.origin[0], -1)
     for axis, count in enumerate(mesh.shape[1:]):
         rows = rows.take(np.round(ratio * (np.arange(count) - mesh.origin[axis + 1])).astype(int), axis, mode="clip")
     level = not np.ptp(rows) and needed <= rows.min() < mesh.shape[0] - needed

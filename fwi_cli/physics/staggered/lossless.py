@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fwi_cli.earth.elasticity import STIFFEST_SHEAR
 from fwi_cli.earth.grid import Field, Model, nonzero
 from fwi_cli.physics.medium import Medium
+from fwi_cli.physics.mesh import holding_pressure
 from fwi_cli.physics.staggered import kernels, products, sensors
 from fwi_cli.physics.staggered.layout import SHEARS, Fields, Layout, acoustic_fields, elastic_fields
 from fwi_cli.physics.staggered.material import Material, Responses, Spread, between, between_transposed, harmonic_mean
@@ -55,7 +56,7 @@ class Acoustic(Lossless):
         return [root * sum(spread(b * spread(root, i, True), i, False) for i, b in enumerate(self.buoyancies))]
 
     def coefficients(self, ratio: float) -> list[Field]:
-        return [ratio * self.modulus * self.layout.mesh.holds_pressure, *self.buoyancies]
+        return [ratio * self.modulus * holding_pressure(self.layout.mesh), *self.buoyancies]
 
     def by_logarithms(self, images: list[Field], per_ratio: float) -> tuple[list[Field], Field, Any]:
         return images[1:], -per_ratio * images[0] / self.modulus, 0.0

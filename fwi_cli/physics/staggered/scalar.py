@@ -3,6 +3,7 @@
 from typing import Any
 
 from fwi_cli.earth.grid import Model
+from fwi_cli.physics.mesh import holding_pressure
 from fwi_cli.physics.staggered import kernels, sensors
 from fwi_cli.physics.staggered.layout import Fields, acoustic_fields
 from fwi_cli.physics.staggered.springs import Coupling, Springs
@@ -22,7 +23,7 @@ class Viscoacoustic(Springs):
         return [Coupling((), [(0, 0)])]
 
     def moduli(self, values: Model, p_law: Any, s_law: Any) -> list[Any]:
-        return [values["rho"] * values["vp"] ** 2 * p_law * self.layout.mesh.holds_pressure]
+        return [values["rho"] * values["vp"] ** 2 * p_law * holding_pressure(self.layout.mesh)]
 
     def slopes(self) -> list[list[tuple[int, int]]]:
         return [[(axis, axis) for axis in range(self.layout.ndim)]]

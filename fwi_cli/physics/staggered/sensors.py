@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.earth.grid import ON_NODE
-from fwi_cli.physics.mesh import interpolation_stencils
+from fwi_cli.physics.mesh import floor_rows, interpolation_stencils
 from fwi_cli.physics.staggered.layout import Layout
 from fwi_cli.physics.staggered.stations import Stations
 from fwi_cli.physics.time_domain.equation import Setup
@@ -81,7 +81,7 @@ def _own_side(
     deepest = rows - np.select([components == PRESSURE, components == EXPLOSION], [0, 0.5], 1)
     wet = (rows > 0) & (on_grid[:, 0] <= deepest + ON_NODE)
     floor, floored = (
-        setup.mesh.floor_rows(rows) - 0.5,
+        floor_rows(setup.mesh, rows) - 0.5,
         (rows > 0) & (rows < grid.shape[0]),
     )
     limits[floored, wet[floored].astype(int)] = floor[floored]
