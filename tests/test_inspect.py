@@ -6,8 +6,9 @@ import hammer_records as line
 import numpy as np
 import pytest
 from helpers import fwi
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from seismic_files import segy
 
 from fwi_cli import InputError
 from fwi_cli.commands import inspect
@@ -116,7 +117,7 @@ def by_station(tmp_path):
     rows = [f"{source},{101 + receiver}" for source in (101.5, 110) for receiver in range(24)]
     (tmp_path / "geometry.csv").write_text("\n".join(["shot station,receiver station", *rows]))
     rows = [f"{101 + n},{500 + 3 * n},{80 + 0.1 * n:.1f}" for n in range(24)]
-    (tmp_path / "stations.csv").write_text("\n".join(["station,x,elevation", *rows[::-1]]))
+    (tmp_path / "stations.csv").write_text("\n".join([f"{row}," for row in ("station,x,elevation", *rows[::-1])]))
     path.write_text(path.read_text() + 'data.geometry = "geometry.csv"\ndata.stations = "stations.csv"\n')
     return path
 
@@ -142,13 +143,22 @@ def test_a_faulty_table_of_stations_is_refused(by_station, old, new, message):
         look(by_station)
 
 
+@pytest.mark.parametrize(("codes", "kept"), [([12, 13, 14], {"x", "z"}), ([13], {"y"})])
+@pytest.mark.filterwarnings("ignore:.*left out")
+def test_horizontal_geophones_need_no_keys_to_be_looked_at(tmp_path, codes, kept):
+    places = np.repeat(line.RECEIVERS[:6], len(codes)).astype(int)
+    content = segy(line.gather(-3.0)[: len(places)], code=codes * 6, sx=-3, gx=places)
+    (tmp_path / "shot.sgy").write_bytes(content)
+    found = look({"data": {"files": [str(tmp_path / "shot.sgy")]}})
+    assert set(found.records.geometry.component_names) == kept
+
+
 VALUES = st.recursive(
     st.booleans() | st.integers(-9, 9) | st.floats(allow_nan=False) | st.text(max_size=8),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["x", "kind"]), inner),
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
 @given(VALUES)
 def test_a_suggested_value_reads_back_as_it_was(value):
     assert tomllib.loads(f"key = {parser.shown(value)}")["key"] == value

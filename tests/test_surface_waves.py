@@ -112,3 +112,26 @@ def test_the_real_surface_wave_line_agrees_with_its_owners_curve(reference_data,
         misses = part[:, column] * np.interp(part[:, 1], frequencies, slownesses) - 1
         means = [np.nanmean(misses[part[:, 1] == each]) for each in np.unique(part[:, 1])]
         assert np.sqrt(np.mean(np.square(means))) < 0.03
+
+
+def test_a_dipping_bedrock_is_recovered_from_love_waves_alone(tmp_path):
+    layers = [{"value": 300, "gradient": 12}, {"top": {"x": [-20, 140], "z": [17, 10]}, "value": 650}]
+    making = {
+        "grid": {"spacing": 0.8, "shape": [56, 200], "origin": {"x": -20}},
+        "model": {"true": {"vs": {"kind": "layers", "layers": layers}, "qs": 25}},
+        "survey": {
+            "sources": {"x": [-12, -4, 30, 58, 86, 119, 127], "z": 0},
+            "receivers": {"x": np.arange(0.0, 116, 5), "z": 0},
+            "wavelet": {"kind": "ricker", "frequency": 20},
+            "duration": 0.9,
+            "noise": {"level": 0.2, "of": "median_trace"},
+        },
+        "physics": {"equation": "sh", "top": "free"},
+    }
+    experiment = fwi_cli.load({"data": {"files": [fwi_cli.forward(fwi_cli.load(making))]}})
+    result, x, z = fwi_cli.invert(experiment, tmp_path), experiment.grid.x, experiment.grid.depths
+    true, judged = np.where(z >= 17 - 7 * (x + 20) / 160, 650, 300 + 12 * z), (z < 25) & (x > 0) & (x < 115)
+    before, after = (np.sqrt(np.mean((each["vs"] / true - 1)[judged] ** 2)) for each in (result.initial, result.final))
+    assert after < min(0.08, 0.7 * before)
+    assert result.summary["held_out_correlation"]["final"] > 0.98
+    assert not result.summary["verdict"]["skips_cycles"]

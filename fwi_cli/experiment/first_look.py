@@ -142,6 +142,9 @@ def first_look(described: Described) -> FirstLook:
     described = described.completed(assumed)
     extent = Extent(span, _depth_range(described, headers, line, (span[0] - apart, span[1] + apart), apart), apart)
     equation = "sh" if described.config.survey.components == ["y"] else config.physics.equation
+    if "equation" not in config.physics.model_fields_set and equation != "sh":
+        held = set(described.config.survey.components or map(codes.COMPONENTS.get, headers["code"].tolist()))
+        equation = "sh" if held == {"y"} else "elastic" if held & {"x", "y", "strain"} else equation
     document = parser.as_given(described.config)
     plain: Document = {
         name: document[name] for name in ("title", "files_from", "grid", "data", "processing") if name in document

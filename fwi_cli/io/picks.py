@@ -29,7 +29,7 @@ STATION_COLUMNS += [
     )
     for station, who in _STATIONS.items()
 ]
-PLACE_COLUMNS = [Column("station", units.ANY, "(station|stn|sta|peg|point)?(no|nr|number|id)?")]
+PLACE_COLUMNS = [Column("station", units.ANY, "(station|stn|sta|peg|point)(no|nr|number|id)?|no|nr|number|id")]
 PLACE_COLUMNS += [Column(name, spellings=what) for name, what in _NAMES.items()]
 PICK_COLUMNS = [*STATION_COLUMNS, Column("time", units.TIME, "t|traveltime"), Column("error", units.TIME, "err")]
 VELOCITY_COLUMNS = [
