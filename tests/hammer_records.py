@@ -28,7 +28,7 @@ _FREQUENCIES = np.fft.rfftfreq(2 * COUNT, INTERVAL)[1:200]
 _SLOWNESSES = 1 / np.array([love_speed(each) for each in _FREQUENCIES])
 
 
-def gather(source, seed=0, late=0.0, overtone=0.0):
+def gather(source, seed=0, late=0.0, overtone=0.0, first_size=1.0):
     """[receiver, sample]: a first arrival, a dispersive wave ten times as strong, and noise."""
     offsets, f = np.abs(RECEIVERS - source)[:, None], _FREQUENCIES
     since = np.maximum(TIMES - late - first_times(offsets), 0)
@@ -38,7 +38,7 @@ def gather(source, seed=0, late=0.0, overtone=0.0):
     spectra = modes * (f / 25) ** 2 * np.exp(-((f / 25) ** 2) - 2j * np.pi * f * (BEFORE + late + 0.06))
     roll = np.fft.irfft(np.pad(spectra, ((0, 0), (1, 0))), 2 * COUNT)[:, :COUNT]
     noise = 0.002 * np.random.default_rng(seed).standard_normal(first.shape)
-    return (first + 5 * roll / np.abs(roll).max()) / np.sqrt(offsets) + noise
+    return (first_size * first + 5 * roll / np.abs(roll).max()) / np.sqrt(offsets) + noise
 
 
 def write(folder, gathers=None, sources=SOURCES, delay=-BEFORE):

@@ -59,6 +59,22 @@ def test_the_picker_hears_through_noise_that_the_band_pass_removes(tmp_path):
     assert np.median(np.abs(picks.times - line.first_times(picks.geometry.offsets))) < 0.002
 
 
+def test_the_picker_finds_its_own_band_in_hiss(tmp_path):
+    values = gathers() + 0.02 * np.random.default_rng(0).standard_normal((6, 24, line.COUNT))
+    picks = arrivals.first_breaks(look(line.write(tmp_path, values)).inputs, None, None)
+    assert len(picks.times) > 100
+    assert np.quantile(np.abs(picks.times - line.first_times(picks.geometry.offsets)), 0.9) < 0.004
+
+
+def test_a_shot_whose_first_arrivals_are_lost_is_not_picked_on_its_ground_roll(tmp_path):
+    values = gathers()
+    values[0] = line.gather(line.SOURCES[0], first_size=0)
+    picks = arrivals.first_breaks(look(line.write(tmp_path, values)).inputs, None, None)
+    far = picks.geometry.offsets > 15
+    assert far.sum() > 50
+    assert np.abs(picks.times - line.first_times(picks.geometry.offsets))[far].max() < 0.005
+
+
 def spoil(values, fault):
     if fault == "late":
         values[2] = line.gather(line.SOURCES[2], late=0.012)

@@ -1,5 +1,6 @@
 """The picker of first arrivals. It follows them from trace to trace, and keeps only what it is sure of."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -24,6 +25,8 @@ STRAY = 0.12  # from where its neighbours or its reciprocal put a pick, it is dr
 UNSURE = 0.08  # and so is one whose error is larger
 SWING = 0.2  # over which a first motion is taken
 NEAREST = 2  # traces, whose first motion the air wave may turn
+SLOWER, FEWEST_NEARER = 1.3, 6  # than the median of at least so many picks at shorter offsets, no pick is
+OWN_BANDS = (0.2, 4.0), (0.2, 2.0)  # times the dominant frequency
 FILTER_LAG = 0.8  # of a causal filter's delay, by which it makes onsets look late
 
 
@@ -176,6 +179,18 @@ def _without_contradictions(geometry: Geometry, times: Any, errors: Any, limit: 
     errors[:] = np.hypot(errors, lags[geometry.shot_of_trace])
 
 
+def _without_ground_roll(offsets: NDArray[np.float64], times: NDArray[np.float64], slack: float) -> None:
+    """Where the first arrival is under the noise, a whole side's picks may lie on the ground roll.
+
+    They are then far slower than the line's picks at shorter offsets, which a first arrival never is.
+    """
+    edges = offsets.max() * 2.0 ** np.arange(-6, 0.1, 0.25)
+    for near, far in itertools.pairwise(edges):
+        if (nearer := np.isfinite(times) & (offsets > 0) & (offsets < near / 1.5)).sum() >= FEWEST_NEARER:
+            latest = SLOWER * np.median(times[nearer] / offsets[nearer]) * offsets + slack
+            times[(offsets > near) & (offsets <= far) & (times > latest)] = np.nan
+
+
 def _picked(records: Traces, filters: Filters, usable: Any) -> tuple[Any, Any]:
     geometry, interval = records.geometry, records.interval
     frequency = dominant_frequency(records, filters)
@@ -194,14 +209,18 @@ def _picked(records: Traces, filters: Filters, usable: Any) -> tuple[Any, Any]:
             onsets[traces][side], errors[traces][side] = found
     times, errors = records.times[0] + interval * onsets - FILTER_LAG * filters.delay, interval * errors
     _without_contradictions(geometry, times, errors, 2 * STRAY / frequency)
+    _without_ground_roll(geometry.offsets, times, 0.5 / frequency)  # a trigger may be that late
     return times, np.where(np.isfinite(times), errors, np.nan)
 
 
 def first_arrivals(records: Traces, filters: Filters | None = None, usable: Any = True) -> tuple[Any, Any]:
     """[trace]: the time (s) of each onset, and its error. Both are NaN where it is not sure, or not `usable`.
 
-    A band-pass takes out noise, and blurs onsets. So it is used only if more picks are then sure.
+    A band-pass takes out noise, and blurs onsets. So it tries the `filters`' band, two around the dominant frequency,
+    and none, and keeps the way in which the most picks are sure.
     """
     filters = filters or Filters()
-    tried = [filters, replace(filters, band=None)] if filters.band else [filters]
+    peak = dominant_frequency(records, filters)
+    bands = filters.band, None, *((low * peak, min(high * peak, 0.4 / records.interval)) for low, high in OWN_BANDS)
+    tried = [replace(filters, band=band) for band in dict.fromkeys(bands)]
     return max((_picked(records, each, usable) for each in tried), key=lambda found: np.isfinite(found[0]).sum())
