@@ -9,9 +9,10 @@ from scipy import ndimage
 
 import fwi_cli
 from benchmarks.common import ROOT
+from fwi_cli.experiment.experiment import Experiment
 
 
-def error(true: fwi_cli.Experiment, found: fwi_cli.Experiment, vs: np.ndarray) -> float:
+def error(true: Experiment, found: Experiment, vs: np.ndarray) -> float:
     """Relative and RMS, under the geophones, down to half the longest wavelength."""
     grid, x, depth = found.grid, found.geometry.receivers[:, -1], found.made.found.wavelengths[1] / 2
     nodes = np.stack(np.meshgrid(grid.z, grid.x, indexing="ij"), axis=-1)
