@@ -1,7 +1,7 @@
 """The tables [grid] and [model]."""
 
 import itertools
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -42,8 +42,12 @@ class Origin(Table):
     z: Number = 0.0
 
 
+def _without_default(schema: dict[str, Any]) -> None:
+    del schema["default"]
+
+
 class GridTable(Table):
-    spacing: Positive = Field(default_factory=float)  # 0 until the data have set it
+    spacing: Positive = Field(0.0, json_schema_extra=_without_default)  # 0 until the data have set it
     shape: Shape | None = None
     origin: Origin = Origin()
     surface: Surface | None = None
