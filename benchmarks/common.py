@@ -1,5 +1,6 @@
 """The unit of cost, and timing."""
 
+import platform
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,15 @@ from fwi_cli.compute.workers import single_threaded_blas
 
 ROOT = Path(__file__).parents[1]
 BASELINE_PADDING = 15
+
+
+def processor() -> str:
+    """Its name, and its family and model numbers, as a virtual machine often gives no more."""
+    lines = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
+    facts = {name.strip(): value.strip() for name, _, value in (line.partition(":") for line in lines)}
+    if "cpu family" not in facts:
+        return platform.processor() or platform.machine()
+    return f"{facts['model name']} (family {facts['cpu family']}, model {facts['model']})"
 
 
 def best_times(*functions: Callable[[], object], repeats: int = 3) -> list[float]:

@@ -116,5 +116,5 @@ def test_the_first_derivative_squares_to_the_stencil(stencil):
 
 
 def test_the_stability_limits_are_singhs():
-    limits = [stencils.courant_limit(np.array(stencils.TAYLOR[order])) for order in (2, 4)]
+    limits = [stencils.courant_limit(np.array(stencils.TAYLOR[order]), 2) for order in (2, 4)]
     assert limits == pytest.approx([(1 / 2) ** 0.5, (3 / 8) ** 0.5])

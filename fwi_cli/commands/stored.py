@@ -21,9 +21,8 @@ def plan_for(experiment: Experiment, workers: Workers, folder: Path | None) -> t
     """Today's; but a run in `folder` that release 0.1.0 began keeps the defaults that it began with."""
     if folder:
         with contextlib.suppress(InputError), hdf5.opening(folder / RESULT) as file:
-            differs = experiment.true or experiment.automatic
-            plan = make_plan(earlier := experiment.as_first_released(), workers) if differs else None
-            if plan and stamp("inversion", earlier, plan.stages).fingerprint == hdf5.stamp_of(file).fingerprint:
+            plan = make_plan(earlier := experiment.as_first_released(), workers)
+            if stamp("inversion", earlier, plan.stages).fingerprint == hdf5.stamp_of(file).fingerprint:
                 return earlier, plan
     return experiment, make_plan(experiment, workers)
 

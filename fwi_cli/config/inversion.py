@@ -68,6 +68,7 @@ class StageSettings(Table):
     offset_power: Annotated[float, Field(ge=0, le=4)] | None = None
     offsets: Range | None = None
     target_misfit: Positive | None = None
+    tolerance: Annotated[float, Field(ge=0, lt=1)] | None = None
     reference: Literal["start", "stage"] | None = None
     illumination: Annotated[float, Field(ge=0, le=4)] | None = None
     illumination_damping: Positive | None = None

@@ -43,6 +43,7 @@ class NumericsTable(Table):
     precision: Literal["single", "double"] = "single"
     order: Literal[2, 4, 6, 8, 10, 12] | None = None
     coarsen: bool = True
+    aperture: Positive | None = None
     topography: Literal["curved", "staircase"] | None = None
     memory: Annotated[str, AfterValidator(_is_size)] | None = None
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 Field = NDArray[np.float64]  # [z, x] or [z, y, x]
 Model = dict[str, Field]  # by parameter, in SI units
+Window = tuple[slice, ...]  # the nodes of a part of a grid, along each axis
 
 THOMSEN = ("epsilon", "delta", "gamma")
 UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m3"} | dict.fromkeys(("q", "qs", *THOMSEN), "1")
@@ -103,6 +104,11 @@ class Grid:
     def without(self, axis: int) -> "Grid":
         """The plane of a 3D grid's other two axes."""
         return Grid(self.spacing, *(each[:axis] + each[axis + 1 :] for each in (self.shape, self.origin)))  # type: ignore[arg-type]
+
+    def cropped(self, window: Window) -> "Grid":
+        shape = tuple(part.stop - part.start for part in window)
+        origin = tuple(at + part.start * self.spacing for at, part in zip(self.origin, window, strict=False))
+        return Grid(self.spacing, shape, origin, self.surface and self.surface[window[-1]])
 
     def place(self, node: int) -> str:
         """Where the node of this flat index lies, in words."""

@@ -11,7 +11,9 @@ from fwi_cli.inversion.objective import Objective
 from fwi_cli.inversion.optimisers import OPTIMISERS, Memory
 from fwi_cli.inversion.problem import Point, Problem, Vector
 from fwi_cli.inversion.restart import first_model
-from fwi_cli.inversion.stage import Stage
+from fwi_cli.inversion.stage import Search, Stage
+
+RECENT = 10  # iterations, whose progress says whether a stage has converged
 
 
 class Row(NamedTuple):
@@ -44,6 +46,20 @@ class State:
     @property
     def iterations_in_stage(self) -> int:
         return max(sum(row.stage == self.stage for row in self.history) - 1, 0)
+
+
+def early_end(history: Sequence[Row], search: Search) -> str | None:
+    """Why the last row's stage needs no more iterations, if it does not.
+
+    Progress counts in the misfit's logarithm: by shares where noise holds it up, and by powers of ten where none does.
+    """
+    misfits = [row.misfit for row in history if row.stage == history[-1].stage]
+    if misfits[-1] <= (search.target_misfit or -math.inf):
+        return "the misfit is down to its target"
+    if search.tolerance and len(misfits) > RECENT and misfits[-1] > 0:
+        recent, whole = (math.log(earlier / misfits[-1]) for earlier in (misfits[-1 - RECENT], misfits[0]))
+        return "it has converged" if recent < search.tolerance * whole else None
+    return None
 
 
 def advance(
@@ -80,7 +96,7 @@ def _run_stage(state: State, stage: Stage, objective: Objective, origin: float) 
     while state.underway and state.iterations_in_stage < stage.search.iterations:
         yield state
         point, memory = state.underway.point, state.underway.memory
-        if point.value <= (stage.search.target_misfit or -math.inf):
+        if early_end(state.history, stage.search):
             break
         if objective.drawn and redraw:
             draw, taken = divmod(state.iterations_in_stage, redraw)

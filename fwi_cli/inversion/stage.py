@@ -49,6 +49,7 @@ class Search:
     inner_iterations: int | None  # of the Newton methods
     hessian_damping: float | None
     target_misfit: float | None = None
+    tolerance: float | None = None
 
 
 @dataclass(frozen=True)

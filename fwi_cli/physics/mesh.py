@@ -57,12 +57,13 @@ class Mesh(Resident):
     free_surface: bool
     staggered: bool = False
     floor: int = 0  # the user's first row under a level sea floor, across which nothing is blended
+    shift: tuple[float, ...] = (0.0, 0.0, 0.0)  # m: from the user's origin to the node at `origin`; none is positive
     _resamplers: dict[float, Resampler] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def size(self) -> tuple[float, ...]:
         """The length (m) to cover along each axis."""
-        return self.grid.size
+        return tuple(size - shift for size, shift in zip(self.grid.size, self.shift, strict=False))
 
     @property
     def areas(self) -> Field | None:
@@ -131,7 +132,9 @@ class Mesh(Resident):
 
     def _make_resampler(self, sharpening: float) -> Resampler:
         ratio = self.spacing / self.grid.spacing
-        down, *others = (ratio * sampled_nodes(self, axis) for axis in range(self.grid.ndim))
+        down, *others = (
+            ratio * sampled_nodes(self, axis) + self.shift[axis] / self.grid.spacing for axis in range(self.grid.ndim)
+        )
         along_z = lanczos_matrix(down, self.grid.shape[0], ratio, sharpening)
         if self.floor:
             wet, rest = down < self.floor - 0.5, self.grid.shape[0] - self.floor
@@ -143,16 +146,18 @@ class Mesh(Resident):
     def on_user_grid(self, values: NDArray[Any]) -> Field:
         """Interpolate a field of this mesh linearly; for pictures and preconditioners."""
         ratios = [self.grid.spacing / self.spacing] * values.ndim
-        return ndimage.affine_transform(values, ratios, self.origin, self.grid.shape, order=1, mode="constant")
+        origin = np.subtract(self.origin, np.divide(self.shift[: values.ndim], self.spacing))
+        return ndimage.affine_transform(values, ratios, origin, self.grid.shape, order=1, mode="constant")
 
     def in_cells(self, positions: NDArray[np.float64]) -> NDArray[np.float64]:
         """Fractional node numbers, from `origin`, of `positions` [n, (z, x)] (m)."""
-        return Grid(self.spacing, self.inner_shape, self.grid.origin).in_cells(positions)
+        origin = tuple(at + shift for at, shift in zip(self.grid.origin, self.shift, strict=False))
+        return Grid(self.spacing, self.inner_shape, origin).in_cells(positions)
 
     def positions(self, rows: NDArray[Any], columns: NDArray[Any]) -> tuple[Field, Field]:
         """z and x (m) of the nodes [row, column], counted from `origin`."""
         z, x = np.broadcast_arrays(self.spacing * rows[:, None], self.spacing * columns)
-        return self.grid.origin[0] + z, self.grid.origin[1] + x
+        return self.grid.origin[0] + z, self.grid.origin[1] + self.shift[1] + x
 
     def station_stencils(self, positions: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Nodes and weights [station, axis, 8] that sample a field and spread a source."""

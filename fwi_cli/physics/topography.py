@@ -18,7 +18,7 @@ METRIC_SAMPLES = 4
 class CurvedMesh(Mesh):
     """Evenly spaced in the coordinates of `ConformalMap`. Cells are `spacing` wide at depth, and squares everywhere."""
 
-    @property
+    @cached_property
     def _map(self) -> ConformalMap:
         return conformal_map(self.grid)
 

@@ -21,6 +21,7 @@ from fwi_cli.rounding import rounded
 from fwi_cli.survey.geometry import Geometry
 
 EVALUATIONS = 1.2  # of the gradient, in an iteration
+OPTIMISER_SECONDS = 1.5e-7  # an iteration, for each inverted value
 LONG, LONGEST = 30, 200  # records, in the time that the waves need: for a warning, and for a refusal
 REMEDY = "Use fewer --workers or a coarser grid, or raise numerics.memory."
 
@@ -32,14 +33,15 @@ def iteration_seconds(plan: Plan, geometry: Geometry) -> list[float]:
         sampling = stage.sampling
         gradients = EVALUATIONS + (stage.search.inner_iterations or 0) + (1 / sampling.redraw if sampling.redraw else 0)
         share = (sampling.batch or sampling.supershots or geometry.shots) / geometry.shots
-        seconds.append(gradients * share * plan.domain.gradient_seconds(stage, geometry) / plan.workers.count)
+        own = OPTIMISER_SECONDS * math.prod(stage.mesh.grid.shape) * len(stage.search.bounds)
+        seconds.append(own + gradients * share * plan.domain.gradient_seconds(stage, geometry) / plan.workers.count)
     return seconds
 
 
 def _modelling_seconds(experiment: Experiment, plan: Plan) -> float:
     model, geometry = experiment.modelled_in, experiment.geometry
     if isinstance(plan.modelling, TimeDomain):
-        return plan.modelling.driver(plan.mesh, model, geometry).core_seconds(model, False)
+        return plan.modelling.modeller(plan.mesh, model, geometry).core_seconds(model, False)
     count = len(data_frequencies(experiment.config.survey, plan.stages))
     if experiment.sampling and not experiment.inverted:  # an inversion needs no records
         count = harmonics(
@@ -62,10 +64,12 @@ def memory_needed(experiment: Experiment, plan: Plan, inverting: bool) -> float:
         modelled = data_frequencies(experiment.config.survey, plan.stages)
         count = len(np.union1d(modelled, complex_frequencies(stages) if stages else []))
         data = 32.0 * geometry.traces * count + (experiment.observed.values.nbytes if experiment.observed else 0)
-        modelling = plan.modelling.peak_bytes(plan.mesh, geometry.shots, count, False)
+        modelling = plan.modelling.peak_bytes(
+            [plan.mesh] * count, geometry, plan.modelling.simulation.aperture or math.inf, False
+        )
     else:
         model, data = experiment.initial | experiment.true, records_bytes(experiment, plan.modelling.sampling.count)
-        modelling = plan.modelling.driver(plan.mesh, experiment.initial, geometry).memory_needed(model, False)
+        modelling = plan.modelling.modeller(plan.mesh, experiment.initial, geometry).memory_needed(model, False)
     gradient = max((plan.domain.gradient_bytes(stage, geometry) for stage in stages), default=-math.inf)
     fixed = [fixed_bytes(experiment, plan.mesh, each) for each in (False, True)]
     return data + max(fixed[0] + modelling, fixed[1] + gradient)

@@ -1,5 +1,7 @@
 """Stages and modelling with the frequency solver."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -7,17 +9,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.compute.scratch import Scratch
 from fwi_cli.earth.grid import Model
 from fwi_cli.experiment.processing import Processing
 from fwi_cli.inversion.misfit import Comparison
 from fwi_cli.inversion.stage import Search, Stage
 from fwi_cli.physics.helmholtz import solver as helmholtz
 from fwi_cli.physics.mesh import Mesh
+from fwi_cli.physics.parts import InParts, Part
 from fwi_cli.physics.protocol import Solver
-from fwi_cli.planning.domain import Simulation
+from fwi_cli.planning.apertures import Group, is_whole, on_window, shot_groups
+from fwi_cli.planning.domain import QUICK_SHARE, SHORTCUT_GRADIENTS, Shortcut, Simulation
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Spectra, Traces
 
+MOST_COARSENING = 3.0  # of a low frequency's mesh, over the highest's
+FINER = 2.0  # the meshes by which a shortcut is corrected
+RESAMPLING_SECONDS = 3e-8  # for each of the user's nodes, to a mesh and back
 EARLY_PERIODS = 1.0  # that are kept before the earliest possible arrival, for what filters have moved there
 
 
@@ -28,18 +36,50 @@ class FrequencyDomain:
     simulation: Simulation
 
     def helmholtz(
-        self, mesh: Mesh, frequencies: NDArray[Any], model: Model, geometry: Geometry, search: Search | None = None
+        self,
+        mesh: Mesh,
+        frequencies: NDArray[Any],
+        model: Model,
+        geometry: Geometry,
+        search: Search | None = None,
+        scratch: Scratch | None = None,
     ) -> helmholtz.HelmholtzSolver:
         """`model` only sets the absorbing layers."""
         own, velocities = self.simulation, (model["vp"].min(), model["vp"].max())
         inverted, keeps = (own.differentiated(search.bounds), bool(search.inner_iterations)) if search else ([], False)
-        options = (own.workers, own.double, inverted, own.physics.reference_frequency, keeps)
+        options = (own.workers, own.double, inverted, own.physics.reference_frequency, keeps, scratch)
         return helmholtz.HelmholtzSolver(mesh, geometry, frequencies, own.wavelet, velocities, *options)
 
+    def _groups(self, geometry: Geometry, aperture: float) -> list[Group]:
+        return shot_groups(self.simulation.grid, geometry, aperture, helmholtz.FACTORISATION_SHOTS)
+
+    def _in_parts(
+        self,
+        meshes: Sequence[Mesh],
+        frequencies: NDArray[Any],
+        model: Model,
+        aperture: float,
+        search: Search | None,
+        geometry: Geometry,
+    ) -> Solver:
+        """With each frequency on its own mesh, and each shot on a window an `aperture` (m) past its stations."""
+        own, groups, scratch, parts = self.simulation, self._groups(geometry, aperture), Scratch(), []
+        if is_whole(groups, own.grid) and len(set(meshes)) == 1:
+            return self.helmholtz(meshes[0], frequencies, model, geometry, search)
+        extremes = {"vp": np.array([model["vp"].min(), model["vp"].max()])}
+        for group in groups:
+            shots, windows = group.geometry(geometry), {mesh: on_window(mesh, group.window, False) for mesh in meshes}
+            for index in sorted(range(len(meshes)), key=lambda index: meshes[index].spacing):
+                column = slice(index, index + 1)
+                solver = self.helmholtz(windows[meshes[index]], frequencies[column], extremes, shots, search, scratch)
+                parts.append(Part(solver, group.window, (group.traces, column)))
+        return InParts(own.grid, parts, own.workers)
+
     def modelled(self, mesh: Mesh, frequencies: NDArray[Any], model: Model, geometry: Geometry) -> Spectra:
-        make, like = partial(self.helmholtz, mesh, frequencies, model), Spectra(geometry, frequencies, np.empty(0))
-        values = self.simulation.with_stations(make, model, like).forward(model)
-        return Spectra(geometry, frequencies, values.astype(np.complex128 if self.simulation.double else np.complex64))
+        own, like = self.simulation, Spectra(geometry, frequencies, np.empty(0))
+        make = partial(self._in_parts, [mesh] * len(frequencies), frequencies, model, own.aperture or math.inf, None)
+        values = own.with_stations(make, model, like).forward(model)
+        return Spectra(geometry, frequencies, values.astype(np.complex128 if own.double else np.complex64))
 
     def data(self, stage: Stage, observed: Records) -> Records:
         if not (stage.fit.damping and isinstance(observed, Traces) and "vp" in stage.search.bounds):
@@ -51,22 +91,49 @@ class FrequencyDomain:
         )
         return observed.spectra(stage.complex_frequencies, begins, period)
 
+    def _solver(self, stage: Stage, meshes: Sequence[Mesh], geometry: Geometry) -> Solver:
+        own, like = self.simulation, Spectra(geometry, stage.complex_frequencies, np.empty(0))
+        aperture = own.aperture_of(stage, geometry)
+        return own.of_stage(partial(self._in_parts, meshes, like.frequencies, own.start, aperture, stage.search), like)
+
     def solver(self, stage: Stage, geometry: Geometry) -> Solver:
-        like = Spectra(geometry, stage.complex_frequencies, np.empty(0))
-        make = partial(self.helmholtz, stage.mesh, like.frequencies, self.simulation.start, search=stage.search)
-        return self.simulation.of_stage(make, like)
+        return self._solver(stage, [stage.mesh] * len(stage.band.frequencies), geometry)
+
+    def _meshes(self, stage: Stage, finer: float = 1.0) -> list[Mesh]:
+        """The shortcut's for each frequency, or ones so many times `finer`."""
+        if not self.simulation.meshing or stage.search.iterations < SHORTCUT_GRADIENTS:
+            return [stage.mesh] * len(stage.band.frequencies)
+        held = np.maximum(np.abs(stage.complex_frequencies), stage.band.highest / MOST_COARSENING)
+        return [self.simulation.mesh_holding(stage, QUICK_SHARE * finer * frequency) for frequency in held.tolist()]
+
+    def shortcut(self, stage: Stage, geometry: Geometry) -> Shortcut | None:
+        quick, accurate = self._meshes(stage), self._meshes(stage, FINER)
+        return None if quick == accurate else Shortcut(*(partial(self._solver, stage, on) for on in (quick, accurate)))
 
     def comparison(self, stage: Stage, data: Records, plain: Comparison, processing: Processing) -> Comparison:
         return plain
 
-    def peak_bytes(self, mesh: Mesh, shots: int, frequencies: int, adjoint: bool, keeps: bool = False) -> float:
-        own = self.simulation
-        return helmholtz.memory_needed(mesh, shots, frequencies, own.workers.count, own.double, adjoint, keeps)
+    def peak_bytes(
+        self, meshes: Sequence[Mesh], geometry: Geometry, aperture: float, adjoint: bool, keeps: bool = False
+    ) -> float:
+        """With a mesh for each frequency."""
+        own, groups = self.simulation, self._groups(geometry, aperture)
+        widest = max(groups, key=lambda group: math.prod(own.grid.cropped(group.window).shape))
+        shots, windows = widest.geometry(geometry).shots, {at: on_window(at, widest.window, False) for at in meshes}
+        sizes = [windows[mesh].shape for mesh in meshes] * len(groups)
+        distinct = len(windows) * len(groups)
+        return helmholtz.memory_needed(sizes, distinct, shots, own.workers.count, own.double, adjoint, keeps)
 
     def gradient_bytes(self, stage: Stage, geometry: Geometry) -> float:
-        keeps = bool(stage.search.inner_iterations)
-        return self.peak_bytes(stage.mesh, geometry.shots, len(stage.band.frequencies), True, keeps)
+        aperture, keeps = self.simulation.aperture_of(stage, geometry), bool(stage.search.inner_iterations)
+        correcting = self.peak_bytes(self._meshes(stage, FINER), geometry, aperture, False)
+        return max(self.peak_bytes(self._meshes(stage), geometry, aperture, True, keeps), correcting)
 
     def gradient_seconds(self, stage: Stage, geometry: Geometry) -> float:
-        solving = helmholtz.seconds_a_node(geometry.shots) * stage.mesh.nodes * len(stage.band.frequencies)
-        return solving + 6e-7 * self.simulation.start["vp"].size
+        grid, meshes, seconds = self.simulation.grid, self._meshes(stage), 0.0
+        for group in self._groups(geometry, self.simulation.aperture_of(stage, geometry)):
+            nodes = math.prod(grid.cropped(group.window).shape)
+            solved = sum(mesh.nodes for mesh in meshes) * nodes / math.prod(grid.shape)
+            shots = int(np.ptp(geometry.shot_of_trace[group.traces])) + 1
+            seconds += helmholtz.seconds_a_node(shots) * solved + RESAMPLING_SECONDS * nodes * len(set(meshes))
+        return seconds

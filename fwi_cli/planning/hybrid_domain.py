@@ -12,6 +12,7 @@ from fwi_cli.inversion.stage import Band, Stage
 from fwi_cli.physics.equations import wave_equation
 from fwi_cli.physics.protocol import Solver
 from fwi_cli.physics.time_domain.hybrid import Transformed
+from fwi_cli.physics.time_domain.parts import TimeDomainParts
 from fwi_cli.physics.time_domain.solver import TimeDomainSolver
 from fwi_cli.physics.windowed import Windowed
 from fwi_cli.planning.bands import time_band
@@ -49,16 +50,17 @@ class HybridDomain:
         weights = (times[1] - times[0]) * end_taper(times) * self.time.window(timed, times)
         return weights[:, None] * np.exp(-2j * np.pi * np.outer(times, stage.complex_frequencies))
 
-    def driver(self, stage: Stage, geometry: Geometry) -> TimeDomainSolver:
+    def driver(self, stage: Stage, geometry: Geometry) -> TimeDomainSolver | TimeDomainParts:
         time, own = self.time, self.simulation
         if stage.fit.window:
-            return time.driver(stage.mesh, own.start, geometry, self._in_time(stage))
+            return time.of_stage(self._in_time(stage), geometry)
         low, *_, high = np.sort(stage.complex_frequencies).repeat(2).tolist()
         setup = time.setup(stage.mesh, own.start, stage, stage.band.highest, (low, high))
         duration = time.sampling.start + time.sampling.duration - max(own.wavelet.span()[0], 0)
         recording = Transformed(stage.complex_frequencies, own.wavelet, duration, own.double)
         equation = wave_equation(own.physics.equation, setup, hybrid=True)
-        return TimeDomainSolver(equation, recording, geometry, own.workers, time.room)
+        whole = TimeDomainSolver(equation, recording, geometry, own.workers, time.room)
+        return time.in_parts(whole, own.start, geometry, own.aperture_of(stage, geometry), hybrid=True)
 
     def data(self, stage: Stage, observed: Records) -> Records:
         if not stage.fit.window:
@@ -71,6 +73,9 @@ class HybridDomain:
             return Windowed(self.time.solver(self._in_time(stage), geometry), self._transform(stage))
         own, like = self.simulation, Spectra(geometry, stage.complex_frequencies, np.empty(0))
         return own.of_stage(lambda each: self.driver(stage, each), like)
+
+    def shortcut(self, stage: Stage, geometry: Geometry) -> None:
+        return None
 
     def comparison(self, stage: Stage, data: Records, plain: Comparison, processing: Processing) -> Comparison:
         return plain

@@ -1,5 +1,7 @@
 """From a stage and the observed data to the function that the stage minimises."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,8 @@ from fwi_cli.inversion.misfit import Comparison, DataMisfit, trace_weights
 from fwi_cli.inversion.objective import Objective
 from fwi_cli.inversion.regularisation import Penalty
 from fwi_cli.inversion.stage import Stage
+from fwi_cli.physics.corrected import Corrected
+from fwi_cli.physics.protocol import Solver
 from fwi_cli.planning import shot_sampling
 from fwi_cli.planning.domain import Domain
 from fwi_cli.planning.hybrid_domain import HybridDomain, warn_of_loud_ends
@@ -38,7 +42,7 @@ def stage_misfit(
 def stage_objective(
     stage: Stage, domain: Domain, processing: Processing, observed: Records, first: Model | None = None
 ) -> Objective:
-    """`first` is the model with which the stage begins, if that is not the start."""
+    """`first` is the model with which an inversion begins the stage. The domain's shortcut is corrected there."""
     if processing.held_out.any() and observed.values.nbytes:  # they need not be modelled
         observed = chosen(observed, ~processing.held_out[observed.geometry.whole_numbers])
     own, shot_of_trace = domain.simulation, observed.geometry.shot_of_trace
@@ -51,16 +55,27 @@ def stage_objective(
         with fft.set_workers(own.workers.count):
             return stage_misfit(stage, domain, processing, domain.data(stage, records))
 
-    def objective(misfit: DataMisfit, **others: Any) -> Objective:
-        return Objective(
-            domain.solver(stage, misfit.observed.geometry), misfit, penalty, own.grid, own.workers, **others
-        )
-
     whole = misfit_of(observed)
+    shortcut, correction = first and domain.shortcut(stage, observed.geometry), None
+    if first and shortcut:
+        data = whole.observed
+        accurate = shortcut.accurate(data.geometry).forward(first)
+        correction = replace(data, values=accurate - shortcut.quick(data.geometry).forward(first))
+
+    def objective(part: Callable[[Records], Records] | None = None, **others: Any) -> Objective:
+        """On a `part` of the data, or on all."""
+        misfit = misfit_of(part(observed)) if part else whole
+        if shortcut and correction:
+            solver: Solver = shortcut.quick(misfit.observed.geometry)
+            solver = Corrected(solver, (part(correction) if part else correction).values)
+        else:
+            solver = domain.solver(stage, misfit.observed.geometry)
+        return Objective(solver, misfit, penalty, own.grid, own.workers, **others)
+
     live = np.unique(shot_of_trace[whole.by_trace > 0])
     if stage.sampling.redraw:
-        return objective(whole, drawn=lambda n: objective(misfit_of(shot_sampling.drawn(stage, observed, live, n))))
+        return objective(drawn=lambda n: objective(lambda records: shot_sampling.drawn(stage, records, live, n)))
     if count := stage.search.trial_shots:
         traces = np.isin(shot_of_trace, live[(len(live) * (np.arange(count) + 0.5) / count).astype(int)])
-        return objective(whole, trial=(objective(misfit_of(chosen(observed, traces))), traces))
-    return objective(whole)
+        return objective(trial=(objective(lambda records: chosen(records, traces)), traces))
+    return objective()

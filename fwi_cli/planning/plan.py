@@ -72,10 +72,21 @@ def make_plan(experiment: Experiment, workers: Workers | int | None = None) -> P
         experiment.water,
         experiment.source_type,
         config.survey.gauge,
+        config.numerics.aperture or (math.inf if experiment.first_release else None),
+        meshing if meshing.coarsens and not experiment.first_release else None,
+        _listening(experiment),
     )
     modelling = FrequencyDomain(simulation) if in_frequency else _time_domain(experiment, simulation, order, mesh)
     domain = HybridDomain(modelling) if isinstance(modelling, TimeDomain) and physics.domain == "hybrid" else modelling
     return Plan(stages, domain, modelling, mesh, bands, meshing, workers)
+
+
+def _listening(experiment: Experiment) -> float:
+    """Spectra from the frequency solver hold all times, whatever records `fwi forward` makes of them."""
+    sampling = experiment.sampling
+    if not sampling or (experiment.config.physics.domain == "frequency" and not experiment.observed):
+        return math.inf
+    return sampling.start + sampling.duration - min(experiment.wavelet.span()[0], 0)
 
 
 def _bands(experiment: Experiment, order: int) -> Bands:

@@ -35,6 +35,7 @@ DEFAULTS: dict[str, Any] = {
     "tikhonov": 0.0,
     "total_variation": 0.02,
 }
+TOLERANCE = 0.02
 DRAW_DEFAULTS = {"redraw": 4, "seed": 0}
 NEWTON_DEFAULTS = {"inner_iterations": 8, "hessian_damping": 0.003}
 NEWTON_ITERATIONS = 10
@@ -47,6 +48,7 @@ GOES_WITH = {
     "trial_shots": 'line_search = "parabolic"',
     **dict.fromkeys(NEWTON_DEFAULTS, 'optimizer = "gauss_newton" or "newton"'),
     **dict.fromkeys(DRAW_DEFAULTS, "batch or supershots"),
+    "tolerance": "stages that fit all shots, with no batch or supershots",
 }
 MOST_DECAY = 30.0  # of damping over the crossing time, in powers of e
 
@@ -88,6 +90,7 @@ def _settings(shared: InversionTable, table: StageTable, usual: dict[str, Any], 
     parabolic, drawn = values.get("line_search") == "parabolic", "batch" in values or "supershots" in values
     values["trial_shots"] = min(values.get("trial_shots", TRIAL_SHOTS), values["shots"]) if parabolic else None
     values |= {key: values.get(key, default) if drawn else None for key, default in DRAW_DEFAULTS.items()}
+    values |= {"tolerance": None} if drawn else {}  # each draw has a misfit of its own
     return values if newton else values | dict.fromkeys(NEWTON_DEFAULTS)
 
 
@@ -176,7 +179,9 @@ def build_stages(
     shared, domain = experiment.config.inversion, experiment.config.physics.domain
     grid, start, geometry, sampling = experiment.grid, experiment.initial, experiment.geometry, experiment.sampling
     bounds = {name: _default_bounds(name, start) for name in experiment.inverted}
-    usual = {"shots": geometry.shots} | ({"iterations": FREQUENCY_ITERATIONS} if domain == "frequency" else {})
+    usual: dict[str, Any] = {"shots": geometry.shots}
+    usual |= {"iterations": FREQUENCY_ITERATIONS} if domain == "frequency" else {}
+    usual |= {} if experiment.first_release else {"tolerance": TOLERANCE}
     speed, crossing = slowest(start), crossing_time(grid, geometry, start)
     times = (sampling.start, experiment.wavelet.span()[0], sampling.start + sampling.duration) if sampling else None
     spans, stages = functools.cache(functools.partial(_free_spans, grid, start)), []

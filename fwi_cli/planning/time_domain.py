@@ -1,6 +1,7 @@
 """Stages and modelling in time."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.pml import layers_for
 from fwi_cli.physics.protocol import Solver
 from fwi_cli.physics.time_domain.equation import Setup
+from fwi_cli.physics.time_domain.parts import Shots, TimeDomainParts
 from fwi_cli.physics.time_domain.sampling import SampledInTime
 from fwi_cli.physics.time_domain.solver import TimeDomainSolver
 from fwi_cli.physics.time_domain.timing import BAND_LEVEL, MESH_LEVEL
-from fwi_cli.planning.domain import Simulation
+from fwi_cli.planning.apertures import Group, farthest_return, is_whole, on_window, shot_groups
+from fwi_cli.planning.domain import QUICK_SHARE, SHORTCUT_GRADIENTS, Shortcut, Simulation
 from fwi_cli.rounding import rounded
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Traces, window_weights
@@ -30,6 +33,7 @@ from fwi_cli.survey.wavelets import Wavelet, low_passed, lowpass_delay
 
 TUNED_BELOW = 7.0  # points a wavelength: with more, Taylor's weights are as good
 SOURCE_TAPS = (6, 48)  # the fewest and the most to each side of the filter that estimates a wavelet
+MAPPING_SHOTS = 8.0  # a window under rugged ground has its own map, which is large: so many shots should share it
 STAGE_RATE = 3.2  # a stage's samples a second, over its band's top
 
 
@@ -86,6 +90,34 @@ class TimeDomain:
         recording = SampledInTime(self.times(stage), wavelet, own.double)
         return TimeDomainSolver(equation, recording, geometry, own.workers, self.room)
 
+    def in_parts(
+        self, whole: TimeDomainSolver, model: Model, geometry: Geometry, aperture: float, hybrid: bool = False
+    ) -> TimeDomainSolver | TimeDomainParts:
+        """What the `whole` one does, with each shot's window of the `model` an `aperture` (m) past its stations."""
+        own, setup = self.simulation, whole.equation.setup
+        groups = shot_groups(own.grid, geometry, aperture, MAPPING_SHOTS if own.grid.surface else 0.0)
+        if is_whole(groups, own.grid):
+            return whole
+
+        def shots(group: Group) -> Shots:
+            mesh, rows = on_window(setup.mesh, group.window, True), water_rows(group.model(model))
+            equation = wave_equation(own.physics.equation, replace(setup, mesh=mesh, water_rows=rows), hybrid)
+            return Shots(equation, group.window, group.traces, group.geometry(geometry))
+
+        return TimeDomainParts(own.grid, list(map(shots, groups)), whole.recording, own.workers, self.room, model)
+
+    def of_stage(self, stage: Stage, geometry: Geometry) -> TimeDomainSolver | TimeDomainParts:
+        """Its acoustic stations are plain ones."""
+        own = self.simulation
+        return self.in_parts(
+            self.driver(stage.mesh, own.start, geometry, stage), own.start, geometry, own.aperture_of(stage, geometry)
+        )
+
+    def modeller(self, mesh: Mesh, model: Model, geometry: Geometry) -> TimeDomainSolver | TimeDomainParts:
+        """For the whole band. It leaves out only what cannot return in time."""
+        aperture = self.simulation.aperture or farthest_return(model, self.simulation.listening)
+        return self.in_parts(self.driver(mesh, model, geometry), model, geometry, aperture)
+
     def _thinning(self, stage: Stage) -> int:
         top = low_passed(self.simulation.wavelet, stage.band.lowpass).band(BAND_LEVEL)[1]
         return max(int(self.thins / (STAGE_RATE * top * self.sampling.interval)), 1)
@@ -111,7 +143,7 @@ class TimeDomain:
 
     def modelled(self, mesh: Mesh, model: Model, geometry: Geometry) -> Traces:
         like = Traces(geometry, self.sampling.times, None)
-        solver = self.simulation.with_stations(lambda each: self.driver(mesh, model, each), model, like)
+        solver = self.simulation.with_stations(partial(self.modeller, mesh, model), model, like)
         return replace(like, values=solver.forward(model))
 
     def data(self, stage: Stage, observed: Records) -> Traces:
@@ -122,7 +154,21 @@ class TimeDomain:
 
     def solver(self, stage: Stage, geometry: Geometry) -> Solver:
         own, like = self.simulation, Traces(geometry, self.times(stage), None)
-        return own.of_stage(lambda each: self.driver(stage.mesh, own.start, each, stage), like)
+        return own.of_stage(partial(self.of_stage, stage), like)
+
+    def _quickest(self, stage: Stage, geometry: Geometry) -> Stage:
+        """On its shortcut's mesh, if it has one. That is for pressure alone, and for records that fit in memory."""
+        own, sampling = self.simulation, stage.sampling
+        gradients = stage.search.iterations * (sampling.batch or sampling.supershots or geometry.shots) / geometry.shots
+        held = 8 * geometry.traces * len(self.times(stage)) <= self.records_room
+        if not (own.meshing and held and self.order == 8) or own.meshing.staggered or gradients < SHORTCUT_GRADIENTS:
+            return stage
+        mesh = own.mesh_holding(stage, QUICK_SHARE * stage.band.highest)
+        return replace(stage, mesh=mesh) if mesh.spacing > 1.1 * stage.mesh.spacing else stage
+
+    def shortcut(self, stage: Stage, geometry: Geometry) -> Shortcut | None:
+        quick = self._quickest(stage, geometry)
+        return None if quick is stage else Shortcut(partial(self.solver, quick), partial(self.solver, stage))
 
     def comparison(self, stage: Stage, data: Records, plain: Comparison, processing: Processing) -> Comparison:
         assert isinstance(data, Traces)
@@ -145,9 +191,7 @@ class TimeDomain:
         )
 
     def gradient_bytes(self, stage: Stage, geometry: Geometry) -> float:
-        start = self.simulation.start
-        return self.driver(stage.mesh, start, geometry, stage).memory_needed(start, True)
+        return self.of_stage(stage, geometry).memory_needed(self.simulation.start, True)
 
     def gradient_seconds(self, stage: Stage, geometry: Geometry) -> float:
-        start = self.simulation.start
-        return self.driver(stage.mesh, start, geometry, stage).core_seconds(start, True)
+        return self.of_stage(self._quickest(stage, geometry), geometry).core_seconds(self.simulation.start, True)

@@ -28,7 +28,9 @@ class UniformDensity:
     def stable_step(self) -> float:
         """The longest time step (s)."""
         return (
-            stencils.courant_limit(self.stencil) * self.layout.mesh.spacing * float(self.medium.slowness2.min()) ** 0.5
+            stencils.courant_limit(self.stencil, self.layout.mesh.grid.ndim)
+            * self.layout.mesh.spacing
+            * float(self.medium.slowness2.min()) ** 0.5
         )
 
     def _common(self, step: float, top: float, absorbed: float, centre: float, density: Any = 1.0) -> dict[str, Any]:

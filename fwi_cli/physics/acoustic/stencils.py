@@ -23,9 +23,9 @@ def tuned_stencil() -> NDArray[np.float64]:
     return np.array([-2 * sides.sum(), *sides])
 
 
-def courant_limit(stencil: NDArray[np.float64]) -> float:
-    """The largest stable v dt / h of the leapfrog scheme in 2D."""
-    return float(2 / np.sqrt(2 * (2 * np.abs(stencil).sum() - abs(stencil[0]))))
+def courant_limit(stencil: NDArray[np.float64], ndim: int) -> float:
+    """The largest stable v dt / h of the leapfrog scheme."""
+    return float(2 / np.sqrt(ndim * (2 * np.abs(stencil).sum() - abs(stencil[0]))))
 
 
 def first_derivative(stencil: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,7 +1,7 @@
 """The frequency-domain solver: one factorisation a frequency serves every shot and its adjoint."""
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -27,6 +27,7 @@ from fwi_cli.survey.wavelets import Wavelet
 
 RESIDUAL_LIMIT = 2e-3  # a worse single-precision solution is redone in double precision
 STENCIL_CHANGE = 1e-4  # relative: the stencil's own second derivative is a central difference, in double precision
+FACTORISATION_SHOTS = 30.0  # whose solves cost as much as a factorisation
 CORRELATION_NODES = 40_000  # a task's share of the gradient
 
 Result = TypeVar("Result")
@@ -37,21 +38,21 @@ class _InaccurateError(Exception):
 
 
 def memory_needed(
-    mesh: Mesh, shots: int, frequencies: int, workers: int, double: bool, adjoint: bool, keeps: bool = False
+    shapes: Sequence[tuple[int, ...]], meshes: int, shots: int, workers: int, double: bool, adjoint: bool, keeps: bool
 ) -> float:
-    """Bytes at the peak of `HelmholtzSolver.evaluate`, or without `adjoint` of its `forward`."""
-    size, columns = 16 if double else 8, group_columns(shots)
-    factor = 7.75 * math.log2(min(mesh.shape)) + 5  # entries a node (George, 1973), plus padding
-    each_frequency = (
-        factor + 30 + 5
-    ) * size + adjoint * 72  # with the fronts' workspace, the stencil and its transpose
+    """Bytes at the peak of `HelmholtzSolver.evaluate`, or without `adjoint` of its `forward`.
+
+    `shapes` are those of each frequency's mesh. So many of the `meshes` differ.
+    """
+    size, columns, nodes = 16 if double else 8, group_columns(shots), sorted(map(math.prod, shapes), reverse=True)
+    factor = 7.75 * math.log2(max(map(min, shapes))) + 5  # entries a node (George, 1973), plus padding
+    each_frequency = (factor + 30 + 5) * size + adjoint * 72  # with the workspace, the stencil and its transpose
     each_group = columns * size + adjoint * (columns * size + 80)
-    groups = frequencies * -(-shots // columns)
+    groups = np.repeat(nodes, -(-shots // columns))
     fallback = 0 if double else each_frequency + each_group  # while one frequency is redone in double precision
-    kept = keeps * size * (frequencies * (factor + 5) + (groups + 2 * min(workers, groups)) * columns)
-    return mesh.nodes * (
-        200 + kept + fallback + min(workers, frequencies) * each_frequency + min(workers, groups) * each_group
-    )
+    kept = keeps * size * (sum(nodes) * (factor + 5) + (groups.sum() + 2 * groups[:workers].sum()) * columns)
+    running = sum(nodes[:workers]) * each_frequency + groups[:workers].sum() * each_group
+    return float(200 * np.mean(nodes) * meshes + kept + fallback * nodes[0] + running)
 
 
 def seconds_a_node(shots: int) -> float:
@@ -78,6 +79,7 @@ class HelmholtzSolver(Resident):
         inverted: Collection[str] = ("vp",),
         reference: float | None = None,
         keeps: bool = False,
+        scratch: Scratch | None = None,
     ) -> None:
         self.mesh, self._workers, self._inverted = mesh, workers, inverted
         self._dtype = np.complex128 if double else np.complex64
@@ -85,7 +87,7 @@ class HelmholtzSolver(Resident):
         self._groups = group_shots(mesh, self._plan, geometry)
         self._operators = [Operator(mesh, frequency, velocities, reference) for frequency in frequencies]
         self._source = wavelet.spectrum(frequencies)  # applied to the data, so that fields stay near 1
-        self._scratch = Scratch()
+        self._scratch = scratch or Scratch()
         self._kept = KeptFactors() if keeps else None
 
     def _medium(self, model: Model) -> Medium:
@@ -142,7 +144,7 @@ class HelmholtzSolver(Resident):
             return (
                 value,
                 operator.derivative_transposed(medium, products, self._inverted),
-                energy * abs(operator.omega_h),
+                energy * abs(operator.omega_h) / self.mesh.spacing,
             )
 
         value, gradients, energy = self._workers.total(*self._each_frequency(medium, one_frequency))

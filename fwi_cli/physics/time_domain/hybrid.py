@@ -31,7 +31,7 @@ class Transformed:
         self._double, self._dtype = double, np.float64 if double else np.float32
         self.top = BAND * float(frequencies.real.max())
         self.longest_step = 0.2 / self.top
-        self._pulses = functools.lru_cache(2)(functools.partial(_pulses, frequencies))
+        self._pulses = functools.lru_cache(16)(functools.partial(_pulses, frequencies))
 
     def _steps_after(self, pulses: Pulses, step: float) -> int:
         return pulses.centre + math.ceil(pulses.deviation + self._duration / step)

@@ -18,6 +18,7 @@ from fwi_cli.physics.time_domain.equation import Borrow, Footprint, Propagator, 
 from fwi_cli.survey.wavelets import Wavelet
 
 ROOM_SHARE = 0.9  # of a shot's memory, for its own arrays
+CLOCKS = 4  # that are kept: each window of a model has its own step
 
 _making_a_clock = threading.Lock()
 
@@ -29,7 +30,10 @@ class SampledInTime:
         self._times, self._wavelet, self._double = times, wavelet, double
         self._dtype = np.float64 if double else np.float32
         self.top, self.longest_step = wavelet.band(timing.BAND_LEVEL)[1], timing.longest_step(wavelet)
-        self._clock_at = functools.lru_cache(1)(functools.partial(_clock, wavelet, times, self._dtype))
+        self._clock_at = functools.lru_cache(CLOCKS)(
+            functools.partial(timing.Clock, wavelet=wavelet, times=times, dtype=self._dtype)
+        )
+        self._scratch = Scratch()
 
     def step_count(self, step: float) -> int:
         return timing.step_count(step, self._wavelet, self._times)
@@ -53,11 +57,11 @@ class SampledInTime:
     def _running(self, propagator: Propagator, shot: Shot) -> Iterator[tuple[timing.Clock, NDArray[Any], Borrow]]:
         """A shot's clock, its record [step, channel], and the lender of its work arrays."""
         with _making_a_clock:
-            clock, scratch = self._clock_at(propagator.step)
+            clock = self._clock_at(propagator.step)
         with contextlib.ExitStack() as loans:
 
             def borrow(*shape: int) -> NDArray[Any]:
-                return loans.enter_context(scratch.borrow(shape, self._dtype))
+                return loans.enter_context(self._scratch.borrow(shape, self._dtype))
 
             yield clock, borrow(clock.count, shot.receivers.channels), borrow
 
@@ -106,11 +110,6 @@ class SampledInTime:
                     incident.keep(steps, snapshots)
                 adjoint.correlate(steps, snapshots)
             return value, *adjoint.images(every * incident.scale * peak)
-
-
-def _clock(wavelet: Wavelet, times: NDArray[np.float64], dtype: type, step: float) -> tuple[timing.Clock, Scratch]:
-    """With work arrays of its own, as their sizes follow the step."""
-    return timing.Clock(step, wavelet, times, dtype), Scratch()
 
 
 def _parts(receivers: Stations) -> list[tuple[slice, float]]:

@@ -60,7 +60,7 @@ class TimeDomainSolver(Resident):
         self, equation: WaveEquation, recording: Recording, geometry: Geometry, workers: Workers, room: float = math.inf
     ) -> None:
         self.equation, self.recording, self.mesh = equation, recording, equation.setup.mesh
-        self._geometry, self._workers, self._room = geometry, workers, room
+        self._geometry, self._workers, self._room, self.shots = geometry, workers, room, geometry.shots
         self._sources_at = functools.lru_cache(256)(functools.partial(_sources, equation))
         self._receivers_at = functools.lru_cache(16 if self.mesh.grid.ndim == 3 else 256)(
             functools.partial(_receivers, equation)
