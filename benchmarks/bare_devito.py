@@ -61,6 +61,7 @@ def devito(shape: tuple[int, ...], duration: float, cells: int) -> dict[str, Cal
         operator = Operator(Eq(u.forward, 2 * u - u.backward + c * u.laplace), subs=grid.spacing_map)
         tuned = operator.arguments(time_M=steps, autotune=("aggressive", "preemptive")) if len(shape) == 3 else {}
         blocks = {name: size for name, size in tuned.items() if name.endswith("_size") and "blk" in name}
+        print(f"Devito's blocks for {padded}: {blocks}") if blocks else None
         return lambda: operator(time_M=steps - 1, **blocks)
 
     padded = tuple(count + 2 * cells for count in shape)
@@ -72,6 +73,6 @@ if __name__ == "__main__":
     for name in [each for each in sys.argv[1:] if each in CASES] or CASES:
         runs = devito(*CASES[name])
         with single_threaded_blas():
-            own, *others = best_times(ours(*CASES[name][:2]), *runs.values(), repeats=8 if name == "2D" else 4)
+            own, *others = best_times(ours(*CASES[name][:2]), *runs.values(), repeats=20 if name == "2D" else 3)
         times = ", ".join(f"{seconds:.3f} s with {label}" for label, seconds in zip(runs, others, strict=True))
         print(f"{name}: ours {own:.3f} s; Devito {times}; we are {min(others) / own:.2f} times as fast", flush=True)

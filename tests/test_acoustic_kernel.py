@@ -1,5 +1,7 @@
 """The time-stepping kernel against a plain NumPy twin, and its transpose."""
 
+import functools
+
 import numpy as np
 import pytest
 from helpers import relative_error
@@ -8,11 +10,12 @@ from fwi_cli.compute.simd import aligned_zeros
 from fwi_cli.earth.grid import Grid
 from fwi_cli.physics import pml
 from fwi_cli.physics.acoustic import stencils
-from fwi_cli.physics.acoustic.layout import Layout, Taps
+from fwi_cli.physics.acoustic.layout import Layout
 from fwi_cli.physics.acoustic.schemes import UniformDensity, VariableDensity
+from fwi_cli.physics.acoustic.taps import Taps
 from fwi_cli.physics.acoustic.wave import Propagator
 from fwi_cli.physics.medium import Medium
-from fwi_cli.physics.mesh import Mesh, station_weights
+from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.time_domain.equation import Setup, Shot
 from fwi_cli.physics.time_domain.timing import Clock
 from fwi_cli.survey.wavelets import Ricker
@@ -20,24 +23,34 @@ from fwi_cli.survey.wavelets import Ricker
 SOURCE, RECEIVERS = np.array([[13.0, 47.0]]), np.array([[0.0, 0.0], [25.0, 301.0], [25.0, 355.0], [170.0, 90.0]])
 
 
-def plain_leapfrog(physics, clock):
-    """The pressure [step, z, x]."""
+def weights_on(mesh, positions):
+    """[station, z, ...]."""
+    fields = np.zeros((len(positions), *mesh.shape))
+    for field, nodes, weights in zip(fields, *mesh.station_stencils(positions), strict=True):
+        np.add.at(field, np.ix_(*nodes), functools.reduce(np.multiply.outer, weights))
+    return fields
+
+
+def plain_leapfrog(physics, clock, source):
+    """The pressure [step, z, x] or [step, z, y, x]."""
     mesh, medium, memory = physics.layout.mesh, physics.medium, {}
     ratio, density = clock.step / mesh.spacing, 1.0 if medium.density is None else medium.density
+    axes = range(len(mesh.shape))
 
     def stretch(field, axis, shift):
         """(1/s − 1) field."""
         at, cells = np.arange(mesh.shape[axis]) + shift, mesh.absorbing[axis]
         top = 0 * at if axis == 0 and mesh.free_surface else cells - 1 - at
         depth = np.clip(np.maximum(top, at - mesh.shape[axis] + cells) / cells, 0, 1)
-        damping = np.expand_dims(2500 * ratio * pml.HEIGHT * depth**pml.POWER, 1 - axis)
+        damping = np.expand_dims(2500 * ratio * pml.HEIGHT * depth**pml.POWER, [k for k in axes if k != axis])
         kept = (1 - pml.SHIFT * clock.top * clock.step) * memory.get((axis, shift), 0)
         memory[axis, shift] = (kept - damping * field) / (1 + damping)
         return memory[axis, shift]
 
     def along(matrix, field, axis):
-        return field @ matrix.T if axis else matrix @ field
+        return (field.swapaxes(axis, -1) @ matrix.T).swapaxes(axis, -1)
 
+    @functools.cache
     def as_matrix(weights, first, axis):
         """Weights of the nodes from `first` on, with the field odd about a free surface."""
         count = mesh.shape[axis]
@@ -49,29 +62,30 @@ def plain_leapfrog(physics, clock):
     def uniform_force(p, axis):
         stencil = physics.stencil
         a = stencils.first_derivative(stencil)
-        derivative, reach = as_matrix(a, 0, axis), np.arange(len(a))
+        derivative, reach = as_matrix(tuple(a), 0, axis), np.arange(len(a))
         slope = along(derivative, p, axis)
         extra = stretch(slope, axis, reach**2 @ a / (2 * reach @ a))
-        plain = along(as_matrix([*stencil[:0:-1], *stencil], 1 - len(stencil), axis), p, axis)
-        return plain - along(derivative.T, extra, axis) - stretch(along(derivative.T, slope + extra, axis), axis, 0)
+        plain = along(as_matrix((*stencil[:0:-1], *stencil), 1 - len(stencil), axis), p, axis)
+        inner = plain - along(derivative.T, extra, axis)
+        return inner + stretch(inner, axis, 0)
 
     def variable_force(p, axis):
         half = np.array([1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168])
-        derivative = as_matrix([*-half[::-1], *half], -4, axis)
+        derivative = as_matrix((*-half[::-1], *half), -4, axis)
         before = np.take(density, np.maximum(np.arange(mesh.shape[axis]) - 1, 0), axis)
         flux = 2 / (density + before) * along(derivative, p, axis)
         divergence = -along(derivative.T, flux + stretch(flux, axis, -0.5), axis)
         return divergence + stretch(divergence, axis, 0)
 
     force = uniform_force if medium.density is None else variable_force
-    source = station_weights(mesh, SOURCE).toarray().reshape(mesh.shape)
+    source = weights_on(mesh, source)[0]
     history = [np.zeros(mesh.shape)] * 2
     for strength in clock.source:
         p = history[-1]
         history.append(
             2 * p
             - history[-2]
-            + ratio**2 * density / medium.slowness2 * (strength * source + force(p, 0) + force(p, 1))
+            + ratio**2 * density / medium.slowness2 * (strength * source + sum(force(p, axis) for axis in axes))
         )
     return np.array(history[1:])
 
@@ -90,10 +104,24 @@ def plain_leapfrog(physics, clock):
 def test_the_kernel_matches_its_twin(kind, order, spacing, free):
     vp, rho = np.random.default_rng(0).uniform(1800, 2500, (2, 18, 37))
     mesh = Mesh(Grid(10.0, vp.shape), spacing, (11, 10), free)
-    layout, clock = Layout(mesh, np.float64), Clock(0.0016, Ricker(15.0, 0.09), np.linspace(0, 0.3, 31), np.float64)
-    physics = kind(layout, order, Medium(mesh, {"vp": vp} | ({"rho": rho} if kind is VariableDensity else {})))
+    compare(kind, order, mesh, {"vp": vp} | ({"rho": rho} if kind is VariableDensity else {}), SOURCE, RECEIVERS, 0.3)
+
+
+@pytest.mark.parametrize(("free", "depths"), [(False, [25.0] * 4), (True, [0.0, 25.0, 31.0, 70.0])])
+def test_the_kernel_matches_its_twin_in_3d(free, depths):
+    """In several tiles along z and y. Stations at one depth share taps in another way than those at several."""
+    vp = np.random.default_rng(0).uniform(1800, 2500, (8, 26, 70))
+    mesh, source = Mesh(Grid(10.0, vp.shape, (0.0,) * 3), 10.0, (6, 5, 7), free), np.array([[13.0, 160.0, 47.0]])
+    receivers = np.column_stack([depths * 4, np.linspace(0, 52, 16), [0.0, 31.0, 35.0, 40.0] * 4])
+    compare(UniformDensity, 8, mesh, {"vp": vp}, source, receivers, 0.12)
+
+
+def compare(kind, order, mesh, model, source, receivers, duration):
+    times = np.linspace(0, duration, 31)
+    layout, clock = Layout(mesh, np.float64), Clock(0.0016, Ricker(15.0, 0.09), times, np.float64)
+    physics = kind(layout, order, Medium(mesh, model))
     propagator = Propagator(physics, Setup(mesh, 2500, np.inf, order, double=True), clock.step, clock.top)
-    shot = Shot(Taps(layout, SOURCE), Taps(layout, RECEIVERS), None, 1)
+    shot = Shot(Taps(layout, source), Taps(layout, receivers), None, 1)
 
     def zeros(*shape):
         return aligned_zeros(shape, float)
@@ -101,12 +129,12 @@ def test_the_kernel_matches_its_twin(kind, order, spacing, free):
     record, kept = zeros(clock.count, shot.receivers.channels), zeros(-(-clock.count // 3), 1, layout.size)
     wave = propagator.incident(shot, clock, record, zeros, True)
     wave.keep(range(0, clock.count, 3), kept)
-    traces = wave.scale * shot.receivers.across @ clock.resample(record).T
+    traces = wave.scale * shot.receivers.across @ clock.resample(record)
     snapshots = wave.scale * np.array([layout.nodes(field) for field in kept[:, 0]])
-    history = plain_leapfrog(physics, clock)
+    history = plain_leapfrog(physics, clock, source)
     assert relative_error(snapshots, np.diff(history, 2, axis=0, prepend=0)[::3]) < 1e-10
-    sampled = station_weights(mesh, RECEIVERS) @ history[:-1].reshape(clock.count, -1).T
-    assert relative_error(traces, clock.resample(sampled.T).T) < 1e-10
+    sampled = weights_on(mesh, receivers).reshape(len(receivers), -1) @ history[:-1].reshape(clock.count, -1).T
+    assert relative_error(traces, clock.resample(sampled.T)) < 1e-10
 
 
 @pytest.mark.parametrize("stencil", [*map(np.array, stencils.TAYLOR.values()), stencils.tuned_stencil()])

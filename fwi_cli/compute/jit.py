@@ -71,6 +71,9 @@ def inlined(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call.
 
     It is merged into them. A separate copy would be optimised differently in a fresh process and in one that loads
-    the cache, and a resumed run would then round differently.
+    the cache, and a resumed run would then round differently. It may not make or return arrays, and so
+    need not count references to them.
     """
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(
+        function
+    )

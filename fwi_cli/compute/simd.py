@@ -124,6 +124,19 @@ def pointer(_: Any, base: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def opaque(_: Any, value: Any) -> Any:
+    """The same integer, which LLVM may not reason about.
+
+    In a loop, LLVM would give each multiple of a stride a pointer, run out of registers, and step those in memory.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.asm(ir.FunctionType(values[0].type, [values[0].type]), "", "=r,0", values, side_effect=True)
+
+    return types.intp(types.intp), generate
+
+
+@intrinsic
 def width(_: Any, address: Any) -> Any:
     """How many of a pointer's elements fill a vector."""
     count = VECTOR_BYTES * 8 // address.dtype.bitwidth
@@ -211,19 +224,6 @@ def sum_pairs(_: Any, vector: Any) -> Any:
         return context.make_tuple(builder, result, [builder.extract_element(total, _I32(i)) for i in (0, 1)])
 
     return result(vector), generate
-
-
-@intrinsic
-def side_sums(_: Any, left: Any, centre: Any, right: Any) -> Any:
-    """From three vectors in a row: for k = 1 to 4, each of `centre`'s lanes' two neighbours at distance k, added."""
-    result, lanes = types.UniTuple(centre, 4), centre.lanes
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        before = [_shuffle(builder, values[0], values[1], list(range(lanes - k, 2 * lanes - k))) for k in range(1, 5)]
-        after = [_shuffle(builder, values[1], values[2], list(range(k, lanes + k))) for k in range(1, 5)]
-        return context.make_tuple(builder, result, list(map(builder.fadd, before, after)))
-
-    return result(left, centre, right), generate
 
 
 @intrinsic

@@ -18,7 +18,7 @@ PLAIN = {"vp", "vs", "rho"}  # the parameters of a lossless, isotropic medium
 
 def is_second_order(name: str, parameters: Collection[str], ndim: int, order: int) -> bool:
     """Whether records can come from the scheme for pressure alone, which is the quickest."""
-    return name == "acoustic" and PLAIN.issuperset(parameters) and ndim == 2 and order in TAYLOR
+    return name == "acoustic" and (PLAIN if ndim == 2 else {"vp"}).issuperset(parameters) and order in TAYLOR
 
 
 def has_velocities(parameters: Collection[str]) -> bool:

@@ -1,126 +1,69 @@
-"""The layers of `pml`, for the uniform-density kernel.
-
-The stencil along an axis is −AᵀA. These kernels add what turns that into −(1/s) Aᵀ (1/s) A, or into its transpose.
-They walk across a layer in one pass: A looks ahead, in memory, and Aᵀ looks back, at values kept in registers.
-"""
+"""The layers of `pml`, as tables for the kernels. A place along an axis is a plane, a row or a vector."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.compute.jit import Pointer, Register, inlined
-from fwi_cli.compute.simd import aligned_empty, load, pointer, prefetch, shifted_back, store, width, zeros
+from fwi_cli.compute.simd import aligned_zeros
 from fwi_cli.physics.acoustic.layout import HALO, Layout
 from fwi_cli.physics.pml import damping_profile
-from fwi_cli.physics.vectors import Weights, apply_filter
 
-BAND_ROWS = 32
-
-# A walk's first offset and its number of places; then the steps to the next place, the next node, and a later walk.
-Path = tuple[int, int, int, int, int]
+# Each is a vector of decays and one of gains: of 1/s − 1 for the first derivative and at nodes; of s − 1 at nodes.
+OF_SLOPE, OF_NODE, INVERSE, FILTER_VECTORS = 0, 2, 4, 6
+MEMORIES = 3  # of each axis's layers: one for each of those
 
 
 class Layers(NamedTuple):
-    """One axis's layers. A place is a row, or a vector's worth of columns."""
+    """Along z, y and x."""
 
-    spans: NDArray[np.int64]  # [layer, 2]: its first place, and the one after its last
-    # [place, 4, lane]: decay and gain of the filter 1/s − 1, for the first derivative and then at nodes
-    filters: NDArray[Any]
+    inner: NDArray[np.int64]  # [axis, 2]: the first place that no layer touches, and the one after the last
+    filters: NDArray[Any]  # [axis, place, FILTER_VECTORS, lane]
+    memory_starts: NDArray[np.int64]  # [axis, side]: where a layer's memory would hold the mesh's first vector
+    memory_steps: NDArray[np.int64]  # [axis, along]: from there to the next place
+    memory_size: int  # of the first memories of all axes; the second and the third follow
 
 
-def layers(layout: Layout, axis: int, centre: float, courant: float, shift: float) -> Layers:
+def _inner_places(layout: Layout, before: int) -> NDArray[np.int64]:
+    """A layer's derivative reaches four nodes past it, and so many `before` it."""
+    mesh, inner = layout.mesh, np.array([[0, count] for count in layout.counts])
+    for axis, own in enumerate((0, 1, 2) if len(mesh.shape) == 3 else (0, 2)):
+        unit, cells = (2, 1, layout.lanes)[own], mesh.absorbing[axis]
+        first = 0 if mesh.free_surface and axis == 0 else -(-(cells + HALO - 1) // unit)
+        stop = max((mesh.shape[axis] - cells - before) // unit, first)
+        inner[own] = np.array([first, stop]) * (2 if own == 0 else 1)
+    return inner
+
+
+def _memory(layout: Layout, inner: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64], int]:
+    """It exists only in the layers. Before the first are a few places of zeros, for the derivative to look back at."""
+    starts, steps, size = np.zeros((3, 2), np.int64), np.zeros((3, 3), np.int64), 0
+    for axis in (0, 1, 2) if len(layout.mesh.shape) == 3 else (0, 2):
+        counts, zeros, skipped = list(layout.counts), 1 if axis == 2 else HALO - 1, inner[axis, 1] - inner[axis, 0]
+        counts[axis] += zeros - skipped
+        steps[axis] = layout.lanes * np.array([counts[1] * counts[2], counts[2], 1])
+        starts[axis] = size + steps[axis, axis] * np.array([zeros, zeros - skipped])
+        size += int(counts[0] * steps[axis, 0])
+    return starts, steps, size
+
+
+def memory_size(layout: Layout) -> int:
+    """The elements of all the memories of the uniform-density kernel."""
+    return MEMORIES * _memory(layout, _inner_places(layout, 1))[2]
+
+
+def layers(layout: Layout, centre: float, courant: float, shift: float) -> Layers:
     """`courant` is v dt / h of the velocity to absorb, and `shift` is α dt.
 
-    The first derivative belongs `centre` cells past its node.
+    The first derivative belongs `centre` cells past its node. If that is negative, it looks both ways.
     """
     mesh, lanes = layout.mesh, layout.lanes
-    nodes = np.arange(layout.columns if axis else mesh.shape[0])
-    rows = []
-    for at in (nodes + centre, nodes):
-        damping = courant * damping_profile(mesh, axis, at)
-        rows += [(1 - shift) / (1 + damping), -damping / (1 + damping)]
-    table = np.stack(rows)
-    touched: Any = np.convolve((table[1] != 0) | (table[3] != 0), np.ones(2 * HALO - 1), "same") > 0
-    if axis:
-        touched, table = touched.reshape(-1, lanes).any(axis=1), table.reshape(4, -1, lanes).swapaxes(0, 1)
-    filters = aligned_empty((len(touched), 4, lanes), layout.dtype)
-    filters[:] = table if axis else table.T[:, :, None]
-    return Layers(np.flatnonzero(np.diff(np.pad(touched, 1))).reshape(-1, 2), filters)
-
-
-def band_cuts(along_z: Layers) -> NDArray[np.int64]:
-    """Even rows, about BAND_ROWS apart, that split no layer."""
-    rows = len(along_z.filters)
-    cuts = np.concatenate(
-        [np.arange(0, rows, BAND_ROWS), along_z.spans[:, 0] & -2, along_z.spans[:, 1] + 1 & -2, [rows + 1]]
-    )
-    inside = (along_z.spans[:, :1] < cuts) & (cuts < along_z.spans[:, 1:])
-    return np.unique(cuts[~inside.any(axis=0)])
-
-
-@inlined
-def behind_in_z(history: Any, new: Register) -> Any:
-    """The values 0 to 4 nodes back, from those of the place before."""
-    return new, history[0], history[1], history[2], history[3]
-
-
-@inlined
-def behind_in_x(history: Any, new: Register) -> Any:
-    return shifted_back(history[0], new)
-
-
-@inlined
-def _ahead(field: Pointer, i: int, step: int, weights: Weights) -> Register:
-    total = weights[0] * load(field, i)
-    for k in range(1, len(weights)):
-        total += weights[k] * load(field, i + k * step)
-    return total
-
-
-@inlined
-def _weighted(history: Any, weights: Weights) -> Register:
-    total = weights[0] * history[0]
-    for k in range(1, len(weights)):
-        total += weights[k] * history[k]
-    return total
-
-
-@inlined
-def absorb(fields: Any, path: Path, filters: Pointer, weights: Weights, behind: Any) -> None:
-    """`fields` are p, p⁺, c and two memories."""
-    p, other, c, psi, zeta = fields
-    i, count, walk, step, later = path
-    fluxes = extras = (zeros(p), zeros(p), zeros(p), zeros(p), zeros(p))
-    for _ in range(count):
-        prefetch(psi, i + later)
-        prefetch(zeta, i + later)
-        slope = _ahead(p, i, step, weights)
-        extra = apply_filter(psi, i, filters, slope)
-        fluxes, extras = behind(fluxes, slope + extra), behind(extras, extra)
-        outer = apply_filter(zeta, i, pointer(filters, 2 * width(p)), _weighted(fluxes, weights))
-        store(other, i, load(other, i) - load(c, i) * (outer + _weighted(extras, weights)))
-        i, filters = i + walk, pointer(filters, 4 * width(p))
-
-
-@inlined
-def begin_transposed(fields: Any, path: Path, filters: Pointer, _: Weights, __: Any) -> None:
-    """The first of the transpose's two passes."""
-    p, _other, _c, psi, zeta = fields
-    for k in range(path[1]):
-        i = path[0] + k * path[2]
-        prefetch(psi, i)
-        prefetch(zeta, i + path[4])
-        apply_filter(zeta, i, pointer(filters, (4 * k + 2) * width(p)), load(p, i))
-
-
-@inlined
-def end_transposed(fields: Any, path: Path, filters: Pointer, weights: Weights, behind: Any) -> None:
-    p, other, c, psi, zeta = fields
-    i, count, walk, step, _ = path
-    extras = (zeros(p), zeros(p), zeros(p), zeros(p), zeros(p))
-    for _ in range(count):
-        slope = _ahead(zeta, i, step, weights)
-        extras = behind(extras, slope + apply_filter(psi, i, filters, slope + _ahead(p, i, step, weights)))
-        store(other, i, load(other, i) - load(c, i) * _weighted(extras, weights))
-        i, filters = i + walk, pointer(filters, 4 * width(p))
+    filters = aligned_zeros((3, max(layout.counts), FILTER_VECTORS, lanes), layout.dtype)
+    inner = _inner_places(layout, HALO if centre < 0 else 1)
+    for axis, own in enumerate((0, 1, 2) if len(mesh.shape) == 3 else (0, 2)):
+        nodes = np.arange(layout.counts[own] * (lanes if own == 2 else 1))
+        slope, node = (courant * damping_profile(mesh, axis, at) for at in (nodes + centre, nodes))
+        table = [part for each in (slope, node) for part in ((1 - shift) / (1 + each), -each / (1 + each))]
+        table += [np.full(len(nodes), 1 - shift), node]
+        filters[own, : layout.counts[own]] = np.reshape(table, (FILTER_VECTORS, layout.counts[own], -1)).swapaxes(0, 1)
+    return Layers(inner, filters, *_memory(layout, inner))

@@ -15,15 +15,21 @@ from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.staggered.stencils import staggered_weights
 
 SILENCE = 0.01  # of the rounding of a source of strength 1: the wave has not reached where it is weaker
+TILE_PLANES, TILE_BYTES = 16, 20_000  # in 3D; and those of each plane, so that a stencil's stay in the second cache
+WHOLE = 2**30
 
 
 class UniformDensity:
-    state_fields, advance = uniform.STATE_FIELDS, staticmethod(kernels.advance_uniform)
+    advance = staticmethod(kernels.advance_uniform)
 
     def __init__(self, layout: Layout, order: int, medium: Medium) -> None:
         self.layout, self.medium, self._order = layout, medium, order
         tuned = order == 8 and layout.mesh.coarsened
         self.stencil = stencils.tuned_stencil() if tuned else np.array(stencils.TAYLOR[order])
+
+    @staticmethod
+    def state_fields(layout: Layout) -> int:
+        return 2 + -(-absorbing.memory_size(layout) // layout.size)
 
     def stable_step(self) -> float:
         """The longest time step (s)."""
@@ -39,8 +45,8 @@ class UniformDensity:
         alive = True if layout.mesh.air is None else ~layout.mesh.air
         return {
             "courant2": layout.fields(alive * ratio**2 * density / self.medium.slowness2)[0],
-            "along_z": absorbing.layers(layout, 0, centre, absorbed * ratio, shift),
-            "along_x": absorbing.layers(layout, 1, centre, absorbed * ratio, shift),
+            "layers": absorbing.layers(layout, centre, absorbed * ratio, shift),
+            "plane": layout.plane,
             "stride": layout.stride,
             "free_surface": layout.mesh.free_surface,
             "silence": (SILENCE * float(np.finfo(layout.dtype).eps)) ** 2,
@@ -52,9 +58,10 @@ class UniformDensity:
         reach = np.arange(len(derivative))
         common = self._common(step, top, absorbed, float((reach**2 @ derivative) / (2 * reach @ derivative)))
         stencil, weights = (tuple(each.astype(self.layout.dtype)) for each in (self.stencil, derivative))
-        return uniform.Scheme(
-            stencil=stencil, derivative=weights, cuts=absorbing.band_cuts(common["along_z"]), **common
-        )
+        layout, volume = self.layout, len(self.layout.mesh.shape) == 3
+        rows = max(TILE_BYTES // (layout.stride * np.dtype(layout.dtype).itemsize), 8)
+        steps, tile = ((layout.plane, layout.stride), (TILE_PLANES, rows)) if volume else ((layout.plane,), (8, WHOLE))
+        return uniform.Scheme(stencil=stencil, derivative=weights, steps=steps, tile=tile, **common)
 
     def scatterers(self, change: Model) -> list[Field]:
         """The images for SCATTER, from a `Medium.change`."""
@@ -66,7 +73,11 @@ class UniformDensity:
 
 
 class VariableDensity(UniformDensity):
-    state_fields, advance = variable.STATE_FIELDS, staticmethod(kernels.advance_variable)
+    advance = staticmethod(kernels.advance_variable)
+
+    @staticmethod
+    def state_fields(layout: Layout) -> int:
+        return variable.STATE_FIELDS
 
     def __init__(self, layout: Layout, order: int, medium: Medium) -> None:
         assert medium.density is not None
@@ -90,6 +101,8 @@ class VariableDensity(UniformDensity):
         return variable.Scheme(
             buoyancies=self.layout.fields(*self._buoyancies),
             derivative=tuple(self._derivative.astype(self.layout.dtype)),
+            imaged=False,
+            tile=(WHOLE, WHOLE),
             **self._common(step, top, absorbed, -0.5, self._density),
         )
 

@@ -125,7 +125,7 @@ def _units(propagator: Propagator, receivers: Stations, dtype: Any) -> Any:
 
 def _sampled(propagator: Propagator, receivers: Stations, clock: timing.Clock, record: NDArray[Any]) -> Data:
     parts = [clock.resample(record[:, channels], lead) for channels, lead in _parts(receivers)]
-    data = receivers.across @ (parts[0] if len(parts) == 1 else np.hstack(parts)).T
+    data = receivers.across @ (parts[0] if len(parts) == 1 else np.vstack(parts))
     data *= _units(propagator, receivers, data.dtype)
     return data
 

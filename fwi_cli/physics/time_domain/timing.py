@@ -96,8 +96,8 @@ class Clock:
         return samples, slice(first, stop), fft.irfft(spectra, length)[:, : stop - first].astype(self._dtype)
 
     def resample(self, series: NDArray[Any], lead: float = 0.0) -> NDArray[Any]:
-        """[sample, channel] from [step, channel], whose values are those of `lead` steps after each."""
-        return np.concatenate([weights @ series[steps] for _, steps, weights in self._blocks(lead)])
+        """[channel, sample] from [step, channel], whose values are those of `lead` steps after each."""
+        return np.hstack([series[steps].T @ weights.T for _, steps, weights in self._blocks(lead)])
 
     def resample_transposed(self, record: NDArray[Any], series: NDArray[Any], lead: float = 0.0) -> None:
         """Fill `series` [step, channel] from [sample, channel]."""
