@@ -75,6 +75,7 @@ def main() -> None:
     # Before NumPy loads, so that BLAS starts no threads of its own: --workers bounds them all.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"
+    sys.setswitchinterval(2e-4)  # or a solver's thread waits 5 ms after each kernel, while another saves the result
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
     for stream in (sys.stdout, sys.stderr):

@@ -1,9 +1,8 @@
-"""Progress on the terminal: a live bar, or plain lines when the output goes elsewhere."""
+"""Progress on the terminal: a live bar, or a line a stage when the output goes elsewhere."""
 
 import datetime
 import os
 import sys
-import time
 
 from rich.console import Console
 from rich.progress import BarColumn, TextColumn
@@ -11,10 +10,21 @@ from rich.progress import Progress as Bar
 
 from fwi_cli.commands.output import Progress, Watcher
 
+SETTLED = 10  # iterations, after which the time left is worth telling
+
+
+def _line(progress: Progress) -> str:
+    row, left = progress.row, progress.seconds_left
+    return (
+        f"stage {row.stage} of 0-{progress.stages - 1}  iteration {progress.steps}/{progress.iterations}  "
+        f"misfit {row.misfit:.4e}  time left {'?' if left is None else datetime.timedelta(seconds=round(left))}"
+        + (f"  ({progress.ending})" if progress.ending else "")
+    )
+
 
 class PlainWatcher(Watcher):
     def __init__(self) -> None:
-        self._first: tuple[float, float] | None = None  # time and share done, at the first report
+        self._first: int | None = None  # the iteration of the first report; -1 once the time left has been told
 
     def say(self, text: str) -> None:
         try:
@@ -23,23 +33,14 @@ class PlainWatcher(Watcher):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
     def progress(self, progress: Progress) -> None:
-        row, steps, iterations, stages, share_done = progress
-        self._first = self._first or (time.monotonic(), share_done)
-        elapsed, advanced = time.monotonic() - self._first[0], share_done - self._first[1]
-        left = datetime.timedelta(seconds=round(elapsed * (1 - share_done) / advanced)) if advanced > 0 else "?"
-        self._show(
-            f"stage {row.stage} of 0-{stages - 1}  iteration {steps}/{iterations}  "
-            f"misfit {row.misfit:.4e}  time left {left}",
-            share_done,
-        )
-
-    def _show(self, line: str, share_done: float) -> None:
-        self.say(line)
+        first = self._first = progress.row.iteration if self._first is None else self._first
+        if progress.ending is not None or (first >= 0 and progress.row.iteration >= first + SETTLED):
+            self._first = -1
+            self.say(_line(progress))
 
 
-class LiveWatcher(PlainWatcher):
+class LiveWatcher(Watcher):
     def __init__(self) -> None:
-        super().__init__()
         columns = (BarColumn(bar_width=None), TextColumn("{task.description}", markup=False))
         self._bar = Bar(*columns, console=Console(), transient=True, refresh_per_second=4)
         self._task = self._bar.add_task("", total=1.0)
@@ -47,9 +48,11 @@ class LiveWatcher(PlainWatcher):
     def say(self, text: str) -> None:
         self._bar.console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
-    def _show(self, line: str, share_done: float) -> None:
-        self._bar.update(self._task, completed=share_done, description=line)
-        if share_done < 1:
+    def progress(self, progress: Progress) -> None:
+        if progress.ending:
+            self.say(f"Stage {progress.row.stage} ends after {progress.steps} iterations: {progress.ending}")
+        self._bar.update(self._task, completed=progress.share_done, description=_line(progress))
+        if progress.share_done < 1:
             self._bar.start()
         else:
             self.close()

@@ -10,7 +10,7 @@ from fwi_cli.inversion.loop import State
 from fwi_cli.inversion.norms import NORMS
 from fwi_cli.inversion.objective import Objective
 from fwi_cli.inversion.stage import Stage
-from fwi_cli.planning import cost, synthetic
+from fwi_cli.planning import synthetic
 from fwi_cli.planning.fingerprints import resolved_config
 from fwi_cli.planning.objectives import stage_objective
 from fwi_cli.planning.plan import Plan
@@ -28,7 +28,6 @@ class Course:
     def __init__(self, experiment: Experiment, plan: Plan, observed: Records, say: Callable[[str], None]) -> None:
         self._given, self._say = (experiment, plan), say
         self.experiment, self.plan, self.observed, self.stages = experiment, plan, observed, list(plan.stages)
-        self.seconds = cost.iteration_seconds(plan, experiment.geometry)  # of an iteration, in each stage
         self.route: Route | None = None
         self.config = ""  # the experiment file, with the route written out
         self._probe: Probe | None = None
@@ -60,7 +59,7 @@ class Course:
 
     def _follow(self, route: Route) -> None:
         self.route, (self.experiment, self.plan) = route, planned(self._given[0], route, self.plan.workers)
-        self.stages[:], self.seconds = self.plan.stages, cost.iteration_seconds(self.plan, self.experiment.geometry)
+        self.stages[:] = self.plan.stages
         self.config = parser.as_toml(resolved_config(self.experiment, self.stages))
         self._serve(self.plan)
 

@@ -8,22 +8,27 @@ from typing import Any
 
 from fwi_cli.commands import held_out
 from fwi_cli.commands.course import Course
+from fwi_cli.commands.forecast import Forecast, Outlook
 from fwi_cli.commands.forward import stored_data
 from fwi_cli.commands.model import build_model
-from fwi_cli.commands.output import Output, Progress, Watcher
+from fwi_cli.commands.output import Output, Progress
 from fwi_cli.commands.report import report_inversion
 from fwi_cli.commands.stored import RESULT, mismatch
+from fwi_cli.compute.assistant import Assistant
+from fwi_cli.compute.workers import Workers
 from fwi_cli.earth.grid import UNITS
 from fwi_cli.errors import InputError
 from fwi_cli.experiment.experiment import Experiment
-from fwi_cli.inversion.loop import State, advance
+from fwi_cli.inversion.loop import State, advance, early_end
 from fwi_cli.inversion.stage import Stage
 from fwi_cli.io import folder as folders
 from fwi_cli.io.hdf5 import Stamp
 from fwi_cli.io.results import Inversion, read_inversion, write_inversion
 from fwi_cli.io.resume import ResumeStore
+from fwi_cli.physics.helmholtz.fallback import compile_fallback, needs_compiling
 from fwi_cli.planning import cost, synthetic
 from fwi_cli.planning.fingerprints import stamp
+from fwi_cli.planning.frequency_domain import FrequencyDomain
 from fwi_cli.planning.plan import Plan
 from fwi_cli.planning.resolution import warn_if_too_coarse
 from fwi_cli.route.route import as_toml
@@ -48,6 +53,7 @@ _RESULT_FILES = [
     "spectra.h5",
     "image.h5",
 ]
+WORTH_ASSISTING = 3.0  # s: a shorter run would end before a second process had started
 MOST_KEPT = 20  # models at the ends of stages
 
 
@@ -83,9 +89,19 @@ def invert(
     after_iteration: Callable[[State], object] | None = None,
 ) -> tuple[Inversion, dict[str, Any]]:
     """The finished inversion, and its summary. `after_iteration` is called once that is on disk."""
+    long = cost.seconds_needed(experiment, plan) > WORTH_ASSISTING
+    with Assistant(plan.workers if long else Workers(1)) as assistant:
+        if isinstance(plan.domain, FrequencyDomain) and not plan.domain.simulation.double and needs_compiling():
+            assistant.give(compile_fallback, list(experiment.initial), needed=False)
+        return _invert(experiment, plan, replace(output, assistant=assistant), restart, after_iteration)
+
+
+def _invert(
+    experiment: Experiment, plan: Plan, output: Output, restart: bool, after_iteration: Callable[[State], object] | None
+) -> tuple[Inversion, dict[str, Any]]:
     own, store = stamp("inversion", experiment, plan.stages), ResumeStore(output.folder / "resume")
     earlier = _stored_result(output, own, restart)
-    underway = store.load(earlier.resume) if earlier else None
+    saved = store.load(earlier.resume if earlier else None)
     if not output.holds("model.h5", stamp("model", experiment, plan.stages)):
         build_model(experiment, plan, output)
     # The frequency solver has no use for records that it would have to make from its own spectra.
@@ -99,21 +115,26 @@ def invert(
     initial = course.experiment.initial
     start = {0: {name: initial[name] for name in experiment.inverted}}
     result = earlier or Inversion(own, experiment.grid, experiment.true, initial, initial, start, [], 0, False)
-    state = State(result.final, result.stages_done, result.history, underway)
+    state = State(result.final, result.stages_done, result.history, *saved)
 
-    def commit(result: Inversion, reached: State, plan: Plan, seconds: list[float], decisions: list[str]) -> None:
-        write_inversion(output.folder / RESULT, replace(result, resume=store.save(reached.underway)))
+    def commit(result: Inversion, reached: State, progress: Progress, decisions: list[str]) -> None:
+        write_inversion(
+            output.folder / RESULT,
+            replace(result, resume=store.save(reached.underway, [] if result.finished else reached.bequeathed)),
+        )
         store.prune()
-        _tell(output.watcher, reached, plan.stages, seconds)
+        output.watcher.progress(progress)
         for decision in decisions:
             output.say(decision)
 
+    forecast = Forecast(experiment.geometry)
     with plan.workers.in_background() as submit:
         for reached in advance(state, course.stages, course.objective, initial):
             stepped = reached.history[-1].iteration > (result.history[-1].iteration if result.history else 0)
             decisions = [] if reached.underway else course.after_stage(reached)
             result = _updated(result, reached, course)
-            submit(functools.partial(commit, result, reached, course.plan, course.seconds, decisions))
+            progress = _progress(reached, course.stages, forecast.after(reached, course.plan))
+            submit(functools.partial(commit, result, reached, progress, decisions))
             if after_iteration and stepped:
                 submit(tuple)  # waits for the commit
                 after_iteration(replace(reached, model=result.final))
@@ -147,13 +168,10 @@ def _updated(result: Inversion, state: State, course: Course) -> Inversion:
     )
 
 
-def _tell(watcher: Watcher, state: State, stages: list[Stage], seconds: list[float]) -> None:
-    """`seconds` are those of an iteration in each stage."""
-    row, costs = state.history[-1], [each * (s.search.iterations + 1) for each, s in zip(seconds, stages, strict=True)]
+def _progress(state: State, stages: list[Stage], outlook: Outlook) -> Progress:
+    row, ending = state.history[-1], None
     steps, search = sum(other.stage == row.stage for other in state.history) - 1, stages[row.stage].search
-    done = sum(costs[: state.stage]) + (seconds[row.stage] * (steps + 1) if state.underway else 0)
-    watcher.progress(Progress(row, steps, search.iterations, len(stages), done / sum(costs)))
-    if state.underway is None and steps < search.iterations:
-        reached = row.misfit <= (search.target_misfit or -math.inf)
-        reason = "the misfit is down to its target" if reached else "no step lowers the misfit further"
-        watcher.say(f"Stage {row.stage} ends after {steps} iterations: {reason}")
+    if state.underway is None:
+        early = early_end(state.history, search) or "no step lowers the misfit further"
+        ending = early if steps < search.iterations else ""
+    return Progress(row, steps, search.iterations, len(stages), *outlook, ending)

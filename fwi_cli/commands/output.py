@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from fwi_cli.compute.assistant import Assistant
 from fwi_cli.compute.workers import single_threaded_blas
 from fwi_cli.errors import InputError
 from fwi_cli.experiment.experiment import Experiment
@@ -25,6 +26,8 @@ class Progress(NamedTuple):
     iterations: int  # that the stage may take
     stages: int
     share_done: float
+    seconds_left: float | None
+    ending: str | None  # None while its stage goes on; then why that ended early, or nothing
 
 
 class Watcher:
@@ -50,6 +53,7 @@ class Output:
     title: str
     data_files: set[Path]  # which must never be replaced or moved
     watcher: Watcher
+    assistant: Assistant | None = None  # who draws the figures
 
     @classmethod
     def of(cls, experiment: Experiment, folder: Path, watcher: Watcher) -> "Output":
@@ -91,4 +95,7 @@ class Output:
             return write_text(self.folder / name, content)
         from fwi_cli.report import canvas
 
-        canvas.save(content, self.title, self.folder / "figures" / f"{name}.png")
+        arguments = content, self.title, self.folder / "figures" / f"{name}.png"
+        if self.assistant:
+            return self.assistant.give(canvas.save, *arguments)
+        return canvas.save(*arguments)

@@ -1,5 +1,6 @@
 """The one set of numba options, and where compiled kernels are cached."""
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -10,6 +11,11 @@ from typing import Any
 
 import numba
 from numpy.typing import NDArray
+
+try:
+    import fcntl
+except ImportError:  # Windows
+    fcntl = None  # type: ignore[assignment]
 
 # Kernels' argument types, for the reader: numba infers its own.
 Array = NDArray[Any]
@@ -62,9 +68,20 @@ def kernel(function: Callable[..., Any]) -> Any:
     # numba reads the setting once, here; the user's own kernels keep theirs.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = previous
+    if fcntl and (cache := getattr(compiled, "_cache", None)):
+        cache.save_overload = functools.partial(_one_at_a_time, folder, cache.save_overload)
+    return compiled
+
+
+def _one_at_a_time(folder: Path, save: Callable[..., None], *arguments: Any) -> None:
+    """Two processes that save a kernel for different types could otherwise give both the same file."""
+    with (folder / "lock").open("a") as lock:
+        with contextlib.suppress(OSError):  # a file system without locks
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        save(*arguments)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -5,7 +5,7 @@ import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Generic, TypeVar
 
@@ -115,17 +115,20 @@ class Workers:
     @contextmanager
     def in_background(self) -> Iterator[Callable[[Callable[[], object]], None]]:
         """Gives a function that gives a chore to another of these threads, once the last is done. All end with it."""
-        pending: list[Future] = []
+        pending: list[tuple[Future, Callable[[], object]]] = []
 
         def finish() -> None:
             while pending:
-                pending[0].result()
-                pending.pop()
+                future, chore = pending.pop()
+                if future.cancel():  # the others are all busy
+                    chore()
+                else:
+                    _outlasting_interrupts(future)
 
         def submit(chore: Callable[[], object]) -> None:
             finish()
             if self._helpers:
-                pending.append(self._helpers.submit(chore))
+                pending.append((self._helpers.submit(chore), chore))
             else:
                 chore()
 
@@ -133,6 +136,11 @@ class Workers:
             yield submit
         finally:
             finish()
+
+    def aside(self, chore: Callable[[], object]) -> None:
+        """Give a chore to another of these threads, and do not wait for it."""
+        assert self._helpers
+        self._helpers.submit(chore)
 
     def close(self) -> None:
         pass
@@ -160,6 +168,13 @@ class Workers:
                 self._changed.wait()
         if younger:
             self._run_one(younger[0])
+
+
+def _outlasting_interrupts(future: Future) -> None:
+    try:
+        future.result()
+    finally:
+        wait([future])
 
 
 @functools.cache

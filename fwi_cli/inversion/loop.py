@@ -42,6 +42,7 @@ class State:
     stage: int = 0  # the one underway or the next; the number of stages once all are done
     history: list[Row] = field(default_factory=list)
     underway: Underway | None = None
+    bequeathed: Memory = field(default_factory=list)  # between stages: what the optimiser knew at the last one's end
 
     @property
     def iterations_in_stage(self) -> int:
@@ -89,7 +90,7 @@ def _run_stage(state: State, stage: Stage, objective: Objective, origin: float) 
 
     if state.underway is None:
         point = problem.begin()
-        state = reached(Underway(state.model, problem.scale, point, []), 0)
+        state = reached(Underway(state.model, problem.scale, point, state.bequeathed if stage.inherits else []), 0)
     else:
         problem.scale = state.underway.scale
     optimizer, redraw = stage.search.optimizer, stage.sampling.redraw
@@ -108,4 +109,5 @@ def _run_stage(state: State, stage: Stage, objective: Objective, origin: float) 
         if found is None:
             break
         state = reached(replace(state.underway, point=found[0], memory=found[1]), 1)
-    yield replace(state, stage=state.stage + 1, underway=None)
+    assert state.underway
+    yield replace(state, stage=state.stage + 1, underway=None, bequeathed=state.underway.memory)

@@ -35,7 +35,8 @@ def _two_loops(problem: Problem, gradient: Vector, memory: Memory) -> Vector:
         shares.append(s @ q / sy)
         q -= shares[-1] * y
     _, y, sy = pairs[-1]
-    r = (problem.precondition(q) * (sy / (y @ problem.precondition(y)))).astype(np.float32)
+    r, of_y = problem.objective.workers.map(problem.precondition, (q, y))
+    r = (r * (sy / (y @ of_y))).astype(np.float32, copy=False)
     for (s, y, sy), share in zip(pairs, reversed(shares), strict=True):
         r += (share - y @ r / sy) * s
     return size * r.astype(float)

@@ -57,13 +57,15 @@ class Problem:
         resolved = 4 * np.pi * self._frequency * grid.spacing / slowest  # by a reflection, in radians a cell
         axes = [0, 1, 1][: grid.ndim]  # y is treated as x is
         limits = [(conditioning.wavenumber_limit or (0, 0))[axis] * resolved for axis in axes]
-        sigma, threads = [conditioning.smoothing[axis] / grid.spacing for axis in axes], objective.workers.count
+        sigma = [conditioning.smoothing[axis] / grid.spacing for axis in axes]
+        threads = max(objective.workers.count // 2, 1)  # L-BFGS smooths two vectors at once
         self._smooth: Callable[[Any], Any] = Smoother(grid.shape, sigma, limits, threads)
         if conditioning.smoothing_depth:
             factors = 1 + np.maximum(grid.depths - grid.ground, 0) / conditioning.smoothing_depth
             self._smooth = DeepeningSmoother(factors * np.ones(grid.shape), sigma, limits, threads)
         self.scale = np.ones(0)  # the root of the preconditioner's diagonal: set by `begin`, or restored
         self.evaluations = 0
+        self._last: tuple[Vector, Model] = np.ones(0), {}
         self.use(objective)
 
     def use(self, objective: Objective) -> None:
@@ -88,6 +90,11 @@ class Problem:
         return dict(zip(self._names, vector.reshape(-1, *self._grid.shape), strict=True))
 
     def model(self, x: Vector) -> Model:
+        if x is not self._last[0]:  # the loop asks again for the one that was just evaluated
+            self._last = x, self._model(x)
+        return self._last[1]
+
+    def _model(self, x: Vector) -> Model:
         model = dict(self._start)
         for name, part in self._split(x).items():
             field = (
@@ -182,8 +189,9 @@ class Problem:
 
     def precondition(self, gradient: Vector) -> Vector:
         """Apply a symmetric, positive approximation of the inverse Hessian, up to a factor."""
-        parts = self._split(self.scale * gradient)
-        return self.scale * self._join({name: self._smooth(part) for name, part in parts.items()})
+        scale = self.scale.astype(gradient.dtype, copy=False)
+        parts = self._split(scale * gradient)
+        return scale * self._join({name: self._smooth(part) for name, part in parts.items()})
 
     def can_move(self, x: Vector, direction: Vector) -> NDArray[np.bool_]:
         """The elements that no bound stops from following `direction`."""

@@ -87,6 +87,7 @@ class Stage:
     preconditioning: Preconditioning
     sampling: ShotSampling
     beginning: Beginning
+    inherits: bool = False  # the curvature that L-BFGS learnt in the stage before it
 
     @property
     def label(self) -> str:

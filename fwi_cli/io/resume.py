@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fwi_cli.errors import InputError
 from fwi_cli.inversion.loop import Underway
+from fwi_cli.inversion.optimisers import Memory
 from fwi_cli.inversion.problem import Point
 from fwi_cli.io.atomic import replacing
 
@@ -21,7 +22,7 @@ class ResumeStore:
         self._folder = folder
         self._stored: dict[str, NDArray[Any]] = {}
 
-    def save(self, underway: Underway | None) -> Any:
+    def save(self, underway: Underway | None, bequeathed: Memory) -> Any:
         """Write what is new, and return a JSON-ready index for `load`."""
         known = {id(array): name for name, array in self._stored.items()}
         stored = {}
@@ -41,6 +42,7 @@ class ResumeStore:
             "point": [put(underway.point.x), underway.point.value, put(underway.point.gradient)],
             "memory": [put(array) for array in underway.memory],
         }
+        index = index or ({"memory": list(map(put, bequeathed))} if bequeathed else None)
         self._stored = stored
         return index
 
@@ -53,9 +55,10 @@ class ResumeStore:
             if path.name not in self._stored:
                 path.unlink()
 
-    def load(self, index: Any) -> Underway | None:
+    def load(self, index: Any) -> tuple[Underway | None, Memory]:
+        """What was saved."""
         if index is None:
-            return None
+            return None, []
 
         def get(name: str) -> NDArray[Any]:
             try:
@@ -66,8 +69,9 @@ class ResumeStore:
                     "  Restore that folder, or begin again with --restart."
                 ) from None
 
+        memory = list(map(get, index["memory"]))
+        if "point" not in index:
+            return None, memory
         x, value, gradient = index["point"]
         start = {name: get(file) for name, file in index["start"].items()}
-        return Underway(
-            start, get(index["scale"]), Point(get(x), value, get(gradient)), list(map(get, index["memory"]))
-        )
+        return Underway(start, get(index["scale"]), Point(get(x), value, get(gradient)), memory), []

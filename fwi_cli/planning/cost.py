@@ -4,6 +4,7 @@ import bisect
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,21 +21,32 @@ from fwi_cli.planning.time_domain import TimeDomain
 from fwi_cli.rounding import rounded
 from fwi_cli.survey.geometry import Geometry
 
-EVALUATIONS = 1.2  # of the gradient, in an iteration
-OPTIMISER_SECONDS = 1.5e-7  # an iteration, for each inverted value
+EVALUATIONS = 1.1  # of the gradient, in an iteration
+OPTIMISER_SECONDS = 1e-7  # an iteration, for each inverted value
+SAVING_SECONDS = 0.015, 1e-7  # an iteration, and for each such value
 LONG, LONGEST = 30, 200  # records, in the time that the waves need: for a warning, and for a refusal
 REMEDY = "Use fewer --workers or a coarser grid, or raise numerics.memory."
 
 
-def iteration_seconds(plan: Plan, geometry: Geometry) -> list[float]:
+class Seconds(NamedTuple):
+    """Of one core."""
+
+    serial: float
+    shared: float
+
+    def on(self, cores: int) -> float:
+        return self.serial + self.shared / cores
+
+
+def iteration_seconds(plan: Plan, geometry: Geometry) -> list[Seconds]:
     """A rough estimate for each stage."""
     seconds = []
     for stage in plan.stages:
-        sampling = stage.sampling
+        sampling, values = stage.sampling, math.prod(stage.mesh.grid.shape) * len(stage.search.bounds)
         gradients = EVALUATIONS + (stage.search.inner_iterations or 0) + (1 / sampling.redraw if sampling.redraw else 0)
         share = (sampling.batch or sampling.supershots or geometry.shots) / geometry.shots
-        own = OPTIMISER_SECONDS * math.prod(stage.mesh.grid.shape) * len(stage.search.bounds)
-        seconds.append(own + gradients * share * plan.domain.gradient_seconds(stage, geometry) / plan.workers.count)
+        solving = gradients * share * plan.domain.gradient_seconds(stage, geometry)
+        seconds.append(Seconds(OPTIMISER_SECONDS * values, solving + SAVING_SECONDS[0] + SAVING_SECONDS[1] * values))
     return seconds
 
 
@@ -54,7 +66,7 @@ def seconds_needed(experiment: Experiment, plan: Plan) -> float:
     """A rough estimate for `fwi invert`, or for `fwi forward` if there is nothing to invert."""
     stages = zip(plan.stages, iteration_seconds(plan, experiment.geometry), strict=True) if experiment.inverted else ()
     modelling = 0 if experiment.observed else _modelling_seconds(experiment, plan) / plan.workers.count
-    return modelling + sum((stage.search.iterations + 1) * seconds for stage, seconds in stages)
+    return modelling + sum((stage.search.iterations + 1) * seconds.on(plan.workers.count) for stage, seconds in stages)
 
 
 def memory_needed(experiment: Experiment, plan: Plan, inverting: bool) -> float:

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ DEFAULTS: dict[str, Any] = {
     "total_variation": 0.02,
 }
 TOLERANCE = 0.02
+NEAR_BANDS = 1.25  # the ratio of two stages' highest frequencies
 DRAW_DEFAULTS = {"redraw": 4, "seed": 0}
 NEWTON_DEFAULTS = {"inner_iterations": 8, "hessian_damping": 0.003}
 NEWTON_ITERATIONS = 10
@@ -162,6 +163,16 @@ def _check_reach(stage: Stage, offsets: Any, band: list[float] | None) -> None:
         raise InputError(f"{stage.band.label} is not within inversion.band = {band}")
 
 
+def _is_like(before: Stage, stage: Stage) -> bool:
+    """Whether their Hessians are alike. After a long step in frequency, the old curvature misleads."""
+    settings = [
+        (each.fit, each.search.optimizer, list(each.search.bounds), each.search.fixed_above) for each in (before, stage)
+    ]
+    near = max(ratio := stage.band.highest / before.band.highest, 1 / ratio) <= NEAR_BANDS
+    anew = stage.beginning.from_start or stage.beginning.smooth_below is not None
+    return near and settings[0] == settings[1] and stage.search.optimizer == "lbfgs" and not anew
+
+
 def _require_used(settings: StageSettings, served: list[Stage]) -> None:
     for key, partner in GOES_WITH.items():
         if getattr(settings, key) is not None and all(stage.settings()[key] is None for stage in served):
@@ -184,7 +195,7 @@ def build_stages(
     usual |= {} if experiment.first_release else {"tolerance": TOLERANCE}
     speed, crossing = slowest(start), crossing_time(grid, geometry, start)
     times = (sampling.start, experiment.wavelet.span()[0], sampling.start + sampling.duration) if sampling else None
-    spans, stages = functools.cache(functools.partial(_free_spans, grid, start)), []
+    spans, stages = functools.cache(functools.partial(_free_spans, grid, start)), list[Stage]()
     used = experiment.processing.used & ~experiment.processing.held_out
     obstacle = functools.cache(functools.partial(shot_sampling.obstacle_to_supershots, experiment))
     for number, (table, band) in enumerate(zip(tables, bands, strict=True)):
@@ -200,7 +211,8 @@ def build_stages(
             _check_search(stage, domain, spans(stage.search.fixed_above))
             _check_reach(stage, geometry.offsets[used] if stage.fit.offsets else None, shared.band)
             shot_sampling.check(stage, geometry, obstacle)
-        stages.append(stage)
+        inherits = bool(stages) and _is_like(stages[-1], stage) and not experiment.first_release
+        stages.append(replace(stage, inherits=inherits))
     _require_used(shared, stages)
     for table, stage in zip(tables, stages, strict=True):
         _require_used(table, [stage])
