@@ -47,7 +47,7 @@ $(TABLES:%=check-%): check-%: runs/%/summary.json | .venv/core.installed
 	$(if $(wildcard tests/regression/vs/$*.csv),\
 	$(BIN)/fwi logs configs/$*.toml --parameter vs --check tests/regression/vs/$*.csv $(ARGS))
 
-BENCHMARKS := acoustic elastic attenuation helmholtz topography tomography hammer_line kirchhoff own_data defaults optimisers growth scaling \
+BENCHMARKS := bare_devito apertures acoustic elastic attenuation helmholtz topography tomography hammer_line kirchhoff own_data defaults optimisers growth scaling \
 	experiments random_medium blind remedies
 
 bench: .venv/bench.installed

@@ -15,12 +15,14 @@ import numpy as np
 
 import fwi_cli
 from fwi_cli.cli.app import main
+from fwi_cli.cli.progress import PlainWatcher
 from fwi_cli.io.results import read_inversion
 from fwi_cli.report import canvas
 
 if __name__ == "__main__":
     kills, folder, rng = int(sys.argv.pop(1)), Path("runs/small"), np.random.default_rng(0)
     canvas.save = lambda *_: None  # most kills would fall on the figures
+    PlainWatcher.progress = lambda self, _: self.say("time left")  # after each iteration
     fwi_cli.invert(fwi_cli.load("small.toml"), "warm", workers=1)
     stored = gained = 0
     while kills:

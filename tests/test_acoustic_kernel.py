@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from helpers import relative_error
 
+import fwi_cli
 from fwi_cli.compute.simd import aligned_zeros
 from fwi_cli.earth.grid import Grid
 from fwi_cli.physics import pml
-from fwi_cli.physics.acoustic import stencils
+from fwi_cli.physics.acoustic import stencils, wave
 from fwi_cli.physics.acoustic.layout import Layout
 from fwi_cli.physics.acoustic.schemes import UniformDensity, VariableDensity
 from fwi_cli.physics.acoustic.taps import Taps
@@ -127,10 +128,10 @@ def compare(kind, order, mesh, model, source, receivers, duration):
         return aligned_zeros(shape, float)
 
     record, kept = zeros(clock.count, shot.receivers.channels), zeros(-(-clock.count // 3), 1, layout.size)
-    wave = propagator.incident(shot, clock, record, zeros, True)
-    wave.keep(range(0, clock.count, 3), kept)
-    traces = wave.scale * shot.receivers.across @ clock.resample(record)
-    snapshots = wave.scale * np.array([layout.nodes(field) for field in kept[:, 0]])
+    incident = propagator.incident(shot, clock, record, zeros, True)
+    incident.keep(range(0, clock.count, 3), kept)
+    traces = incident.scale * shot.receivers.across @ clock.resample(record)
+    snapshots = incident.scale * np.array([layout.nodes(field) for field in kept[:, 0]])
     history = plain_leapfrog(physics, clock, source)
     assert relative_error(snapshots, np.diff(history, 2, axis=0, prepend=0)[::3]) < 1e-10
     sampled = weights_on(mesh, receivers).reshape(len(receivers), -1) @ history[:-1].reshape(clock.count, -1).T
@@ -146,3 +147,29 @@ def test_the_first_derivative_squares_to_the_stencil(stencil):
 def test_the_stability_limits_are_singhs():
     limits = [stencils.courant_limit(np.array(stencils.TAYLOR[order]), 2) for order in (2, 4)]
     assert limits == pytest.approx([(1 / 2) ** 0.5, (3 / 8) ** 0.5])
+
+
+def volume(duration, *settings):
+    """A fast layer at depth, whose echo comes back as the shorter record ends."""
+    vp = np.where(np.arange(90) < 22, 2000.0, 4000.0)[:, None, None] * np.ones((90, 30, 24))
+    stations = {"sources": {"x": 100.0, "y": 130.0, "z": 20.0}, "receivers": {"x": [9.0, 200.0], "y": 31.0, "z": 33.0}}
+    survey = stations | {"wavelet": {"kind": "ricker", "frequency": 14.0}, "duration": duration, "interval": 0.004}
+    model = {"true": {"vp": vp}, "initial": {"vp": 0.98 * vp}}
+    tree = {"grid": {"spacing": 10.0}, "model": model, "survey": survey, "physics": {"domain": "time"}}
+    return fwi_cli.load(tree | {"inversion": {"stages": [{}]}}, settings)
+
+
+def test_skipping_what_cannot_be_heard_in_time_changes_no_record():
+    short, long = (fwi_cli.forward(volume(duration), workers=1).traces for duration in (0.34, 0.6))
+    assert np.abs(short[:, -10:]).max() > 0.03 * np.abs(short).max()
+    np.testing.assert_allclose(short, long[:, : short.shape[1]], atol=2e-4 * np.abs(short).max())
+
+
+def test_threads_that_share_a_shot_give_the_same_gradient(monkeypatch):
+    cuts, plain = set(), wave.slabs_and_seams
+    monkeypatch.setattr(wave, "slabs_and_seams", lambda *given: cuts.add(len(plain(*given)[1])) or plain(*given))
+    experiment = volume(0.5, "numerics.coarsen=false")
+    alone, shared = (fwi_cli.objective(experiment, workers=n)(experiment.initial) for n in (1, 3))
+    assert cuts == {0, 1, 2}
+    assert alone[0] == shared[0]
+    np.testing.assert_array_equal(alone[1]["vp"], shared[1]["vp"])

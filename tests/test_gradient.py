@@ -32,6 +32,7 @@ SEA = [
 SH = [*ELASTIC, *DENSITY, "physics.equation=sh", "model.true.qs=30", "model.initial.qs=25"]
 FIBRE = ['survey.components=["strain", "z"]', "survey.gauge=30", "survey.receivers.x={start=20, stop=770, count=31}"]
 LAND = ["survey.wavelet.frequency=5", "survey.sources={x=311, depth=0}", "survey.receivers.depth=0"]
+WINDOWS = ["survey.receivers={offset=[-30, 28], z=350}", "survey.sources.x.count=2", "numerics.aperture=80"]
 CASES = {
     "coarsened": [],
     "full grid": ["numerics.coarsen=false"],
@@ -42,6 +43,8 @@ CASES = {
     "tikhonov": ["inversion.tikhonov=100"],
     "total variation": ["inversion.total_variation=1"],
     "moving spread": ['survey.receivers={offset={start=-300, stop=400, step=37}, z=15, outside="drop"}'],
+    "windows": [*WINDOWS, *DENSITY],
+    "time, windows": [*FEW, *WINDOWS],
     "edge contrast": ["inversion.total_variation=1", "inversion.edge_contrast=0.02"],
     "damping": ["inversion.damping=4"],
     "ground": [*GROUND, "inversion.total_variation=1", "inversion.tikhonov=100"],
@@ -150,6 +153,7 @@ CASES = {
         'survey.wavelet={kind="ricker", frequency=4}',
     ],
     "3D acoustic": [*VOLUME, *DENSITY],
+    "3D acoustic, uniform density, free surface": [*VOLUME, "physics.top=free"],
     "3D elastic, free surface": [
         *ELASTIC_VOLUME,
         *DENSITY,

@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 import sys
+import time
 
 import h5py
 import numpy as np
@@ -29,11 +30,10 @@ def start(config):
     )
 
 
-def wait_for_iterations(process, count):
-    while count:
-        line = process.stdout.readline()
-        assert line, process.stderr.read()
-        count -= "misfit" in line and "time left" in line
+def wait_for_iterations(process, config, count):
+    while not (config.parent / RESULT).exists() or len(read(config.parent / RESULT, "history/iteration")) < count:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.005)
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +57,7 @@ def test_fifty_kills_at_random_moments_lose_nothing_and_change_nothing(small, un
 @pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_exits_130_and_the_logs_can_be_read(small, signal_number):
     with start(small) as process:
-        wait_for_iterations(process, 3)
+        wait_for_iterations(process, small, 3)
         process.send_signal(signal_number)
         _, errors = process.communicate()
     assert (process.returncode, errors[:11]) == (130, "Interrupted")
@@ -68,7 +68,7 @@ def test_an_interrupt_exits_130_and_the_logs_can_be_read(small, signal_number):
 @pytest.mark.parametrize("size", [1_000, 60_000], ids=["in the optimiser's state", "in the result"])
 def test_a_write_that_fails_halfway_keeps_the_last_iteration(small, unbroken, size):
     with start(small) as process:
-        wait_for_iterations(process, 4)
+        wait_for_iterations(process, small, 4)
         resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (size, size))
         _, errors = process.communicate()
     assert (process.returncode, errors.count("\n")) == (1, 2), errors
@@ -98,7 +98,7 @@ def test_a_folder_that_cannot_be_written_is_named(small):
 
 def test_a_second_run_is_refused_and_readers_do_not_stop_the_writer(small, unbroken):
     with start(small) as process:
-        wait_for_iterations(process, 2)
+        wait_for_iterations(process, small, 2)
         process.send_signal(signal.SIGSTOP)
         try:
             assert "another run is writing" in fwi("invert", small, *LONG, cwd=small.parent, status=2).stderr
