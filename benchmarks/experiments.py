@@ -50,12 +50,13 @@ def compile_kernels(name: str, out: Path) -> None:
 
 def measure(name: str, out: Path, first: bool) -> None:
     compile_kernels(name, out)
-    unit = baseline_gradient(repeats=2)
+    before = baseline_gradient(repeats=1)
     if first:
         with tempfile.TemporaryDirectory() as empty:
             cold, lines = timed(name, out, cache=empty)
         print(f"{name}, with nothing compiled: {cold:.0f} s; {estimate(cold, lines)}")
     seconds, lines = timed(name, out)
+    unit = min(before, baseline_gradient(repeats=1))
     if first:
         print(f"compiling adds {(cold - seconds) / unit:.1f} baseline gradients")
     summary = json.loads((out / name / "summary.json").read_text())

@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import few_figures
 import pytest
 from helpers import write_experiment
 from hypothesis import settings
@@ -14,6 +15,17 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True, scope="session")
 def _bounded_blas():
     with single_threaded_blas():
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _few_figures(tmp_path_factory):
+    folder = tmp_path_factory.getbasetemp()
+    folder = (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "rendered"
+    folder.mkdir(exist_ok=True)
+    with pytest.MonkeyPatch.context() as patched:
+        patched.setenv("FWI_RENDERED", str(folder))
+        patched.setattr(few_figures.canvas, "save", few_figures.save)
         yield
 
 

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -16,6 +17,7 @@ from fwi_cli.survey.geometry import Geometry
 
 ROOT = Path(__file__).parents[1]
 FWI = [sys.executable, "-m", "fwi_cli"]
+QUICK_FWI = ["env", "OPENBLAS_NUM_THREADS=1", sys.executable, ROOT / "tests/few_figures.py"]
 
 SMALL = """\
 title = "A block"
@@ -122,9 +124,9 @@ class Planned:
     def observed(self):
         return synthetic.observed_data(self.experiment, self.plan, self.stages)
 
-    def objective(self, number, observed=None):
+    def objective(self, number, observed=None, first=None):
         return stage_objective(
-            self.stages[number], self.domain, self.experiment.processing, observed or self.observed()
+            self.stages[number], self.domain, self.experiment.processing, observed or self.observed(), first
         )
 
     def problem(self, start):
@@ -154,7 +156,8 @@ def plan_of(path, *settings, workers=1):
 
 def fwi(*arguments, cwd, status=0, **options):
     """Run the real program."""
-    done = subprocess.run([*FWI, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, **options)
+    command = FWI if "test_cli.py" in os.environ["PYTEST_CURRENT_TEST"] else QUICK_FWI
+    done = subprocess.run([*command, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, **options)
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from helpers import relative_error
+from helpers import DENSITY, IN_TIME, RUGGED, relative_error
 
 import fwi_cli
 from fwi_cli.compute.simd import aligned_zeros
@@ -159,10 +159,20 @@ def volume(duration, *settings):
     return fwi_cli.load(tree | {"inversion": {"stages": [{}]}}, settings)
 
 
-def test_skipping_what_cannot_be_heard_in_time_changes_no_record():
-    short, long = (fwi_cli.forward(volume(duration), workers=1).traces for duration in (0.34, 0.6))
+@pytest.mark.parametrize("top", ["absorbing", "free"])
+def test_skipping_what_cannot_be_heard_in_time_changes_no_record(top):
+    short, long = (fwi_cli.forward(volume(duration, f"physics.top={top}")).traces for duration in (0.34, 0.6))
     assert np.abs(short[:, -10:]).max() > 0.03 * np.abs(short).max()
     np.testing.assert_allclose(short, long[:, : short.shape[1]], atol=2e-4 * np.abs(short).max())
+
+
+@pytest.mark.parametrize("settings", [[], DENSITY, RUGGED, ["physics.top=free", "survey.receivers.z=4"]])
+def test_single_precision_skips_nothing_that_double_precision_records(small, settings):
+    single, double = (
+        fwi_cli.forward(fwi_cli.load(small, [*IN_TIME, *settings, "survey.duration=0.4", f"numerics.precision={each}"]))
+        for each in ("single", "double")
+    )
+    assert relative_error(single.traces[:, -20:], double.traces[:, -20:]) < 1e-4
 
 
 def test_threads_that_share_a_shot_give_the_same_gradient(monkeypatch):

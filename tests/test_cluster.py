@@ -34,6 +34,8 @@ SOLVERS = {
         "inversion.stages=[{lowpass=5}]",
     ],
     "frequency, Newton": [*DENSITY, "inversion.optimizer=newton", "inversion.inner_iterations=2"],
+    "frequency, shortcuts": ["inversion.iterations=9"],
+    "time, windows": [*IN_TIME, "survey.receivers={offset=[-30, 28], z=350}", "numerics.aperture=80"],
     "time, 40 shots": [*IN_TIME, "survey.sources.x.count=40", "inversion.optimizer=nlcg"],
     "time, Gauss-Newton": [*CASES["time, source, geophones"], "inversion.optimizer=gauss_newton"],
     "time, supershots, curved": [*CASES["time, curved"], "inversion.supershots=4", "inversion.redraw=1"],
@@ -58,7 +60,7 @@ def first_stage(experiment, workers):
         advance(
             State(experiment.initial),
             plan.stages[:1],
-            lambda stage, _: plan.objective(stage.number, observed),
+            lambda stage, first: plan.objective(stage.number, observed, first),
             experiment.initial,
         )
     )[-1]
@@ -66,10 +68,10 @@ def first_stage(experiment, workers):
 
 @pytest.mark.parametrize("settings", SOLVERS.values(), ids=SOLVERS)
 def test_two_workers_give_the_model_of_two_threads(small, cluster, settings):
-    experiment = fwi_cli.load(small, [*settings, "inversion.iterations=2"])
+    experiment = fwi_cli.load(small, ["inversion.iterations=2", *settings])
     with contextlib.closing(Cluster(cluster.address)) as workers:
         there, here = first_stage(experiment, workers), first_stage(experiment, Workers(2))
-    assert len(there.history) == 3
+    assert len(there.history) == experiment.config.inversion.iterations + 1
     for name, field in here.model.items():
         np.testing.assert_array_equal(there.model[name], field)
 
@@ -103,7 +105,7 @@ def test_evaluations_that_outlast_a_poll_stay_evenly_shared(cluster, monkeypatch
 
 
 def test_faults_of_a_cluster_cost_only_time(small, tmp_path_factory):
-    folder, options = small.parent, sets("inversion.iterations=25")
+    folder, options = small.parent, sets("inversion.iterations=25", "inversion.tolerance=0")
     fwi("invert", small, *options, "--out", "threads", cwd=folder)
     with LocalCluster(tmp_path_factory.mktemp("frail")) as cluster:
         doomed, _ = cluster.add_worker(), cluster.add_worker()
@@ -112,10 +114,10 @@ def test_faults_of_a_cluster_cost_only_time(small, tmp_path_factory):
         with subprocess.Popen(
             command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
         ) as process:
-            wait_for_iterations(process, 5)
+            wait_for_iterations(process, small, 5)
             doomed.kill()
             cluster.add_worker()
-            wait_for_iterations(process, 35)
+            wait_for_iterations(process, small, 35)
             cluster.scheduler.kill()
             errors = process.communicate(timeout=90)[1]
     assert (process.returncode, errors.count("\n")) == (1, 2), errors

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from fwi_cli.compute.workers import Workers
 from fwi_cli.inversion.line_search import strong_wolfe
 from fwi_cli.inversion.optimisers import conjugate_gradients, lbfgs, steepest
 from fwi_cli.inversion.problem import Point, Problem
 
 
 class Toy(Problem):
-    objective = SimpleNamespace(trial=None)
+    objective = SimpleNamespace(trial=None, workers=Workers(1))
 
     def __init__(self, function, size, lower=-np.inf, upper=np.inf):
         self.function, self.lower, self.upper = function, np.full(size, lower), np.full(size, upper)

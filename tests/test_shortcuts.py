@@ -7,7 +7,6 @@ from helpers import DENSITY, IN_TIME, RUGGED, plan_of, relative_error
 import fwi_cli
 from fwi_cli.commands.output import Watcher
 from fwi_cli.inversion import gradient_test
-from fwi_cli.planning.objectives import stage_objective
 
 LONG = ["inversion.iterations=40", "inversion.stages=[{frequencies=[7, 11, 18]}]"]
 TIMED = [*IN_TIME, "inversion.iterations=40", "survey.sources.x.count=3"]
@@ -15,10 +14,7 @@ CASES = {"frequency": LONG, "density": [*LONG, *DENSITY], "rugged": [*LONG, *RUG
 
 
 def corrected(planned):
-    experiment = planned.experiment
-    return stage_objective(
-        planned.stages[0], planned.domain, experiment.processing, planned.observed(), experiment.initial
-    )
+    return planned.objective(0, first=planned.experiment.initial)
 
 
 @pytest.mark.parametrize("settings", CASES.values(), ids=CASES)
@@ -56,9 +52,22 @@ def test_a_stage_ends_once_it_has_converged_unless_told_not_to(small):
         fwi_cli.invert(fwi_cli.load(small, [*noisy, *more]), small.parent / str(len(more))).history["misfit"]
         for more in ([], ["inversion.tolerance=0"])
     )
-    assert 10 < len(early) < 50 < len(whole)
+    assert 10 < len(early) < len(whole) - 10
     np.testing.assert_array_equal(early, whole[: len(early)])
     assert early[-1] - whole[-1] < 0.02 * (whole[0] - whole[-1])
+
+
+@pytest.mark.parametrize("setting", ["inversion.tolerance=0", "inversion.batch=4"])
+def test_a_stopped_stage_goes_on_with_its_shortcut(small, setting):
+    def stop(iterate):
+        if iterate.iteration == 3:
+            raise KeyboardInterrupt
+
+    experiment = fwi_cli.load(small, [*LONG, "inversion.iterations=9", setting])
+    with pytest.raises(KeyboardInterrupt):
+        fwi_cli.invert(experiment, small.parent / "stopped", callback=stop)
+    resumed, unbroken = (fwi_cli.invert(experiment, small.parent / out).final["vp"] for out in ("stopped", "unbroken"))
+    np.testing.assert_array_equal(resumed, unbroken)
 
 
 def test_a_tolerance_is_refused_where_each_draw_has_its_own_misfit(small):

@@ -31,6 +31,11 @@ def from_magnitude(name: str, field: Any) -> Any:
     return field - 0.5 if name in THOMSEN else field
 
 
+def cropped(model: Model, window: Window) -> Model:
+    """Views of its fields. One that is whole stays the same array, which a cluster then gets once."""
+    return {name: field if field[window].shape == field.shape else field[window] for name, field in model.items()}
+
+
 def leading_velocity(model: Collection[str]) -> str:
     """That of the first arrivals. A model for SH waves has no vp."""
     return "vp" if "vp" in model else "vs"
@@ -105,11 +110,6 @@ class Grid:
         """The plane of a 3D grid's other two axes."""
         return Grid(self.spacing, *(each[:axis] + each[axis + 1 :] for each in (self.shape, self.origin)))  # type: ignore[arg-type]
 
-    def cropped(self, window: Window) -> "Grid":
-        shape = tuple(part.stop - part.start for part in window)
-        origin = tuple(at + part.start * self.spacing for at, part in zip(self.origin, window, strict=False))
-        return Grid(self.spacing, shape, origin, self.surface and self.surface[window[-1]])
-
     def place(self, node: int) -> str:
         """Where the node of this flat index lies, in words."""
         at = np.unravel_index(node, self.shape)
@@ -170,6 +170,12 @@ class Grid:
     def blanked(self, field: Field) -> Field:
         """With NaN in the air, as users get it."""
         return np.where(self.above_ground, np.nan, field) if self.surface else field
+
+
+def window_grid(grid: Grid, window: Window) -> Grid:
+    shape = tuple(part.stop - part.start for part in window)
+    origin = tuple(at + part.start * grid.spacing for at, part in zip(grid.origin, window, strict=False))
+    return Grid(grid.spacing, shape, origin, grid.surface and grid.surface[window[-1]])
 
 
 def inner_columns(grid: Grid, edge_share: float) -> NDArray[np.bool_]:

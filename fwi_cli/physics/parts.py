@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from fwi_cli.compute.workers import Resident, Workers
-from fwi_cli.earth.grid import Grid, Model, Window
+from fwi_cli.earth.grid import Grid, Model, Window, cropped
 from fwi_cli.physics.protocol import Block, Data, Evaluation, Misfit, MisfitHessian
 
 Result = TypeVar("Result")
@@ -18,7 +18,7 @@ class Part(NamedTuple):
     block: Block  # its data's place among all
 
     def seen(self, model: Model) -> Model:
-        return {name: field[self.window] for name, field in model.items()}
+        return cropped(model, self.window)
 
 
 class InParts(Resident):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.earth.grid import Grid, Model, Window, fastest, slow_velocity
+from fwi_cli.earth.grid import Grid, Model, Window, fastest, slow_velocity, window_grid
 from fwi_cli.earth.sea_floor import water_rows
 from fwi_cli.inversion.stage import Stage
 from fwi_cli.physics.mesh import Mesh
@@ -18,6 +18,7 @@ WORTH_PARTING = 0.85  # of the cost without it: if cutting saves less, it is not
 MOST_IN_GROUP = 4096
 DEPTHS, OFFSETS, WAVELENGTHS = 1.25, 0.5, 3.0  # the aperture is at least so many of the model's, longest and shortest
 LEAST_CELLS = 8  # of the aperture, so that a window has some width
+STEADY_WAVELENGTHS = 10.0  # for the frequency solver, whose waves never end unless they are damped
 FADED = 4.6  # powers of e, after which damping has ended a wave
 
 
@@ -30,31 +31,29 @@ class Group(NamedTuple):
     def geometry(self, whole: Geometry) -> Geometry:
         return whole if self.traces == slice(0, whole.traces) else whole.chosen(self.traces)
 
-    def model(self, whole: Model) -> Model:
-        return {name: field[self.window] for name, field in whole.items()}
-
 
 def farthest_return(model: Model, listening: float) -> float:
     """The aperture (m) from beyond which no wave can return within `listening` (s)."""
     return fastest(model) * listening / 2
 
 
-def aperture_of(stage: Stage, start: Model, geometry: Geometry, listening: float) -> float:
+def aperture_of(stage: Stage, start: Model, geometry: Geometry, listening: float, steady: bool) -> float:
     """Beyond it (m), little returns that the stage's data hold. They span `listening` (s), which may be infinite.
 
-    Waves that go far sideways leave through the top or the base. But a free surface or a sea floor keeps some, and
+    `steady` says that the frequency solver models them. Waves that go far sideways leave through the top or the base. But a free surface or a sea floor keeps some, and
     those only time can stop.
     """
     grid, speed = stage.mesh.grid, 1 / float(np.mean(1 / slow_velocity(start)))
     listening = min(listening, FADED / stage.fit.damping if stage.fit.damping else math.inf)
     kept = stage.mesh.free_surface or water_rows(start) is not None
-    lengths = DEPTHS * grid.size[0], OFFSETS * float(geometry.offsets.max()), WAVELENGTHS * speed / stage.band.highest
+    count = STEADY_WAVELENGTHS if steady and not stage.fit.damping else WAVELENGTHS
+    lengths = DEPTHS * grid.size[0], OFFSETS * float(geometry.offsets.max()), count * speed / stage.band.highest
     return min(max(*lengths, speed * listening / 2 if kept else 0.0), farthest_return(start, listening))
 
 
 def on_window(mesh: Mesh, window: Window, in_time: bool) -> Mesh:
     """Its nodes are among those of the whole `mesh`, so that both make the same errors."""
-    if (grid := mesh.grid.cropped(window)).shape == mesh.grid.shape:
+    if (grid := window_grid(mesh.grid, window)).shape == mesh.grid.shape:
         return mesh
     shift = tuple(-(round(part.start * grid.spacing / mesh.spacing, 6) % 1) * mesh.spacing for part in window)
     absorbing = absorbing_cells(grid, mesh.spacing) if in_time else mesh.absorbing
@@ -74,7 +73,7 @@ def _shot_ends(grid: Grid, geometry: Geometry, aperture: float) -> tuple[NDArray
 
 
 def is_whole(groups: list[Group], grid: Grid) -> bool:
-    return len(groups) == 1 and grid.cropped(groups[0].window).shape == grid.shape
+    return len(groups) == 1 and window_grid(grid, groups[0].window).shape == grid.shape
 
 
 def shot_groups(grid: Grid, geometry: Geometry, aperture: float, shared: float) -> list[Group]:
@@ -92,7 +91,7 @@ def shot_groups(grid: Grid, geometry: Geometry, aperture: float, shared: float) 
     as_one, one = (shared + shots) * span, group(0, shots)
     if span > WORTH_PARTING * math.prod(grid.shape[1:]):
         one = Group(one.traces, tuple(slice(0, count) for count in grid.shape))
-    if geometry.blend or np.prod(high - low, axis=1).sum() + shared * span > WORTH_PARTING * as_one:
+    if geometry.blend or np.prod(high - low, axis=1).mean() > WORTH_PARTING * span:
         return [one]
     costs, sizes = np.zeros(shots + 1), np.zeros(shots + 1, int)  # of the first so many shots, and their last group
     for stop in range(1, shots + 1):

@@ -51,7 +51,9 @@ class Simulation:
     listening: float = math.inf  # s: from the wavelet's start to the end of the records, if there are any
 
     def aperture_of(self, stage: Stage, geometry: Geometry) -> float:
-        return self.aperture or aperture_of(stage, self.start, geometry, self.listening)
+        return self.aperture or aperture_of(
+            stage, self.start, geometry, self.listening, self.physics.domain == "frequency"
+        )
 
     def mesh_holding(self, stage: Stage, frequency: float) -> Mesh:
         """The coarsest for a `frequency` (Hz). It is no finer than both the stage's and the user's."""

@@ -62,6 +62,7 @@ def _of_result(kind: str, experiment: Experiment, stages: list[Stage], more: obj
             parts["processing"] = [own, experiment.processing.mutes]
         parts |= {"band": config.inversion.band, "automatic": experiment.automatic or None}
         parts["gardner"] = experiment.water is not None or None
+        parts["shortcuts"] = not experiment.first_release or None  # or a run could resume without them
         parts["spans"] = experiment.processing.spans
         parts["spacings"] = [stage.mesh.spacing for stage in stages]
     return fingerprint(_those_set(parts))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.compute.scratch import Scratch
-from fwi_cli.earth.grid import Model
+from fwi_cli.earth.grid import Model, window_grid
 from fwi_cli.experiment.processing import Processing
 from fwi_cli.inversion.misfit import Comparison
 from fwi_cli.inversion.stage import Search, Stage
@@ -118,7 +118,7 @@ class FrequencyDomain:
     ) -> float:
         """With a mesh for each frequency."""
         own, groups = self.simulation, self._groups(geometry, aperture)
-        widest = max(groups, key=lambda group: math.prod(own.grid.cropped(group.window).shape))
+        widest = max(groups, key=lambda group: math.prod(window_grid(own.grid, group.window).shape))
         shots, windows = widest.geometry(geometry).shots, {at: on_window(at, widest.window, False) for at in meshes}
         sizes = [windows[mesh].shape for mesh in meshes] * len(groups)
         distinct = len(windows) * len(groups)
@@ -132,7 +132,7 @@ class FrequencyDomain:
     def gradient_seconds(self, stage: Stage, geometry: Geometry) -> float:
         grid, meshes, seconds = self.simulation.grid, self._meshes(stage), 0.0
         for group in self._groups(geometry, self.simulation.aperture_of(stage, geometry)):
-            nodes = math.prod(grid.cropped(group.window).shape)
+            nodes = math.prod(window_grid(grid, group.window).shape)
             solved = sum(mesh.nodes for mesh in meshes) * nodes / math.prod(grid.shape)
             shots = int(np.ptp(geometry.shot_of_trace[group.traces])) + 1
             seconds += helmholtz.seconds_a_node(shots) * solved + RESAMPLING_SECONDS * nodes * len(set(meshes))

@@ -35,7 +35,7 @@ DEFAULTS: dict[str, Any] = {
     "tikhonov": 0.0,
     "total_variation": 0.02,
 }
-TOLERANCE = 0.02
+TOLERANCE = 0.01
 NEAR_BANDS = 1.25  # the ratio of two stages' highest frequencies
 DRAW_DEFAULTS = {"redraw": 4, "seed": 0}
 NEWTON_DEFAULTS = {"inner_iterations": 8, "hessian_damping": 0.003}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.config.schema import PhysicsTable
-from fwi_cli.earth.grid import Model, fastest, leading_velocity, slowest
+from fwi_cli.earth.grid import Model, cropped, fastest, leading_velocity, slowest
 from fwi_cli.earth.sea_floor import water_rows
 from fwi_cli.experiment.processing import Processing
 from fwi_cli.experiment.recording import Sampling
@@ -100,7 +100,7 @@ class TimeDomain:
             return whole
 
         def shots(group: Group) -> Shots:
-            mesh, rows = on_window(setup.mesh, group.window, True), water_rows(group.model(model))
+            mesh, rows = on_window(setup.mesh, group.window, True), water_rows(cropped(model, group.window))
             equation = wave_equation(own.physics.equation, replace(setup, mesh=mesh, water_rows=rows), hybrid)
             return Shots(equation, group.window, group.traces, group.geometry(geometry))
 

@@ -31,8 +31,8 @@ class Taps:
         places = np.stack([(planes << ROW_BITS) + rows, offsets, taps * layout.lanes])
         self.entries = np.ascontiguousarray(places[:, order]), factors[order].astype(layout.dtype)
         self.planes = np.unique(planes)
-        # [(z, y, x), 2]: the first node that they touch, and the one after the last.
-        ends = np.column_stack([nodes.min(axis=(0, 2)), nodes.max(axis=(0, 2)) + 1])
+        # [(z, y, x), 2]: the first node that they touch, and the one after the last. A free surface is not in the mesh.
+        ends = np.column_stack([nodes.min(axis=(0, 2)).clip(0), nodes.max(axis=(0, 2)) + 1])
         self.ends = ends if len(ends) == 3 else np.insert(ends, 1, [0, 1], axis=0)
 
 
