@@ -5,7 +5,7 @@ import numpy as np
 
 import fwi_cli
 from benchmarks import peers
-from benchmarks.common import ROOT, best_times
+from benchmarks.common import ROOT, best_times, processor
 from fwi_cli.compute.simd import aligned_empty, load, pointer, store, width
 from fwi_cli.compute.workers import single_threaded_blas
 from fwi_cli.physics.time_domain import timing
@@ -50,8 +50,8 @@ if __name__ == "__main__":
     runs |= peers.devito_runs(shot) | peers.deepwave_runs(shot)
     with single_threaded_blas():
         times = dict(zip(runs, best_times(*runs.values(), repeats=4), strict=True))
+    print(processor())
     for label, seconds in sorted(times.items()):
         ours = times[label.partition(",")[0]]
         print(f"{label}: {seconds:.3f} s" + (f"; we are {seconds / ours:.2f} times as fast" if "," in label else ""))
-    rate = steps * solver.mesh.nodes / times["modelling"] / 1e9
-    print(f"{rate:.2f}e9 node updates a second: {times['streaming'] / times['modelling']:.0%} of the streaming ceiling")
+    print(f"streaming three whole arrays for as many steps takes {times['streaming'] / times['modelling']:.0%} as long")

@@ -1,12 +1,14 @@
 """Whole Marmousi runs on one thread, two threads and two Dask workers; and a projection to many workers.
 
-Arguments name the experiments; the default is all four.
+Arguments name the experiments; the default is all four. `--threads` compares only one thread with two.
 """
 
 import contextlib
 import copy
 import math
+import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -19,7 +21,8 @@ from pathlib import Path
 import numpy as np
 
 import fwi_cli
-from benchmarks.common import ROOT, best_times
+from benchmarks.common import ROOT, best_times, processor
+from benchmarks.experiments import compile_kernels
 from fwi_cli.commands.report import rms_errors
 from fwi_cli.compute.cluster import Cluster
 from fwi_cli.compute.workers import SUM_GROUP, Workers, grouped_sums, single_threaded_blas
@@ -49,11 +52,14 @@ def race(name: str, rivals: dict[str, Rival], folder: Path) -> None:
 
     def tell(processes: Iterable[subprocess.Popen], order: signal.Signals) -> None:
         for process in processes:
-            process.send_signal(order)
+            with contextlib.suppress(ProcessLookupError):
+                (os.killpg if process in running.values() else os.kill)(process.pid, order)
 
     with contextlib.ExitStack() as stack:
         for label, rival in rivals.items():
-            running[label] = subprocess.Popen([*command, "--out", folder / label, *rival.options])
+            running[label] = subprocess.Popen(
+                [*command, "--out", folder / label, *rival.options], process_group=0
+            )  # with its assistant
             stack.callback(running[label].kill)
             stack.callback(tell, rival.helpers, signal.SIGCONT)
             tell([running[label], *rival.helpers], signal.SIGSTOP)
@@ -69,11 +75,12 @@ def race(name: str, rivals: dict[str, Rival], folder: Path) -> None:
                 rival.seconds += time.perf_counter() - start
 
 
-def compare(name: str, folder: Path, address: str, cluster: Sequence[subprocess.Popen]) -> None:
+def compare(name: str, folder: Path, address: str | None = None, cluster: Sequence[subprocess.Popen] = ()) -> None:
+    compile_kernels(name, folder)
     rivals = {"two threads": Rival(["--workers=2"], 1.0), "one thread": Rival(["--workers=1"], 1.75)}
-    if name in EXPERIMENTS[:2]:
+    if address and name in EXPERIMENTS[:2]:
         rivals["Dask"] = Rival([f"--scheduler={address}"], 1.1, cluster)
-    if name == "marmousi_time":
+    if address and name == "marmousi_time":
         rivals["supershots"] = Rival(["--workers=2", "--set=inversion.supershots=4"], 0.5)
     race(name, rivals, folder)
     results = {label: read_inversion(folder / label / "inversion.h5") for label in rivals}
@@ -127,12 +134,15 @@ def projection(address: str) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary, LocalCluster(folder := Path(temporary)) as cluster:
-        processes = [cluster.scheduler, cluster.add_worker(), cluster.add_worker()]
-        cluster.wait_for(2)
-        projection(cluster.address)
-        warm = fwi_cli.load(ROOT / "configs/marmousi_freq.toml")
-        for precision in ("single", "double"):  # so that no run pays for compiling
-            fwi_cli.objective(fwi_cli.load(warm.path, [f"numerics.precision={precision}"]))(warm.initial)
-        for name in sys.argv[1:] or EXPERIMENTS:
-            compare(name, folder / name, cluster.address, processes)
+    print(processor())
+    names, results = [each for each in sys.argv[1:] if each != "--threads"] or EXPERIMENTS, ROOT / "runs/scaling"
+    shutil.rmtree(results, ignore_errors=True)
+    with tempfile.TemporaryDirectory() as temporary, contextlib.ExitStack() as stack:
+        remote = ()
+        if "--threads" not in sys.argv:
+            cluster = stack.enter_context(LocalCluster(Path(temporary)))
+            remote = cluster.address, [cluster.scheduler, cluster.add_worker(), cluster.add_worker()]
+            cluster.wait_for(2)
+            projection(cluster.address)
+        for name in names:
+            compare(name, results / name, *remote)

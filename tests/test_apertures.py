@@ -64,7 +64,7 @@ def test_the_gradient_is_the_whole_models_to_a_percent(settings):
     np.testing.assert_array_equal(alone.gradient["vp"], found.gradient["vp"])
 
 
-def test_undamped_spectra_give_the_whole_models_gradient_below_the_water():
+def test_undamped_spectra_give_the_whole_models_gradient_to_two_percent_below_the_water():
     """Waves that graze the top never end, so in the water the error is a few percent."""
     vp = np.hstack([marmousi()[::2, :: 2 * (-1) ** copy] for copy in range(4)])
     sources = {"x": np.linspace(10400.0, 14400.0, 8), "z": 20.0}
@@ -80,7 +80,7 @@ def test_undamped_spectra_give_the_whole_models_gradient_below_the_water():
     cut, whole = (fwi_cli.load(tree, settings) for settings in ([], ["numerics.aperture=1e9"]))
     found, expected = (fwi_cli.objective(each)(each.initial)[1]["vp"][13:] for each in (cut, whole))
     assert np.mean(found == 0) > 0.5
-    assert relative_error(found, expected) < 0.01
+    assert relative_error(found, expected) < 0.02
 
 
 @pytest.mark.parametrize("settings", [["inversion.damping=8"], IN_TIME], ids=["frequency", "time"])

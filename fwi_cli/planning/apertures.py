@@ -40,8 +40,8 @@ def farthest_return(model: Model, listening: float) -> float:
 def aperture_of(stage: Stage, start: Model, geometry: Geometry, listening: float, steady: bool) -> float:
     """Beyond it (m), little returns that the stage's data hold. They span `listening` (s), which may be infinite.
 
-    `steady` says that the frequency solver models them. Waves that go far sideways leave through the top or the base. But a free surface or a sea floor keeps some, and
-    those only time can stop.
+    Waves that go far sideways leave through the top or the base. But a free surface or a sea floor keeps some, and
+    those only time can stop. `steady` says that the frequency solver models them.
     """
     grid, speed = stage.mesh.grid, 1 / float(np.mean(1 / slow_velocity(start)))
     listening = min(listening, FADED / stage.fit.damping if stage.fit.damping else math.inf)
