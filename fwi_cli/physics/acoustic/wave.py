@@ -16,7 +16,7 @@ from fwi_cli.physics.acoustic.taps import Taps
 from fwi_cli.physics.time_domain.equation import Borrow, Footprint, Setup, Shot
 from fwi_cli.physics.time_domain.timing import Clock
 
-UPDATES_A_SECOND = {2: 2e9, 3: 1.2e9}  # by the number of axes
+UPDATES_A_SECOND = {2: 1.2e9, 3: 1e9}  # by the number of axes
 BORN_STEPS = 8  # that the incident field runs ahead of the scattered one
 
 Series = tuple[Taps, NDArray[Any]]  # [step, channel]
