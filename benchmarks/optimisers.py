@@ -17,10 +17,11 @@ from fwi_cli.planning.objectives import stage_objective
 from fwi_cli.planning.plan import make_plan
 
 SECONDS = (2, 5, 10, 15)  # for the first stages of marmousi_freq
+SETTINGS = ["inversion.total_variation=0.04", "inversion.tolerance=0"]
 
 
 def errors_against_time(optimizer: str) -> str:
-    experiment = fwi_cli.load(ROOT / "configs/marmousi_freq.toml", [f"inversion.optimizer={optimizer}"])
+    experiment = fwi_cli.load(ROOT / "configs/marmousi_freq.toml", [f"inversion.optimizer={optimizer}", *SETTINGS])
     plan, true = make_plan(experiment), experiment.true["vp"]
     observed = synthetic.observed_data(experiment, plan, plan.stages[: len(SECONDS)])
     stages = [replace(stage, search=replace(stage.search, iterations=10**6)) for stage in plan.stages]

@@ -22,15 +22,16 @@ class Outlook(NamedTuple):
 
 class Forecast:
     def __init__(self, geometry: Geometry) -> None:
-        self._geometry, self._plan = geometry, None
+        self._geometry = geometry
+        self._plan: Plan | None = None
+        self._seconds: list[cost.Seconds] = []  # of an iteration, in each of its stages
         self._paces: deque[tuple[float, float]] = deque(maxlen=REMEMBERED)  # by the clock, and by the processor
         self._begun, self._last = time.monotonic(), (0.0, 0.0)
 
     def after(self, state: State, plan: Plan) -> Outlook:
         """Call it at once with each state that the loop yields."""
         if plan is not self._plan:
-            self._plan = plan  # type: ignore[assignment]
-            self._seconds = cost.iteration_seconds(plan, self._geometry)
+            self._plan, self._seconds = plan, cost.iteration_seconds(plan, self._geometry)
         row, steps, now = state.history[-1], state.iterations_in_stage, (time.monotonic(), time.process_time())
         cores = plan.workers.count
         seconds = [each.on(cores) for each in self._seconds]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -108,7 +108,12 @@ class FrequencyDomain:
 
     def shortcut(self, stage: Stage, geometry: Geometry) -> Shortcut | None:
         quick, accurate = self._meshes(stage), self._meshes(stage, FINER)
-        return None if quick == accurate else Shortcut(*(partial(self._solver, stage, on) for on in (quick, accurate)))
+        once = replace(stage, search=replace(stage.search, inner_iterations=None))  # so that it keeps no factors
+        return (
+            None
+            if quick == accurate
+            else Shortcut(partial(self._solver, stage, quick), partial(self._solver, once, accurate))
+        )
 
     def comparison(self, stage: Stage, data: Records, plain: Comparison, processing: Processing) -> Comparison:
         return plain
