@@ -11,6 +11,7 @@ JOBS ?= $(shell expr \( $(CORES) + 1 \) / 2)
 DRY = $(if $(findstring n,$(firstword -$(MAKEFLAGS))),--dry-run)
 SHARING = --no-print-directory $(DRY) --jobs=$(JOBS) SHARE="--workers $$((($(CORES) + $(JOBS) - 1) / $(JOBS)))"
 
+.PRECIOUS: configs/%/data.h5 .venv/%.installed
 .PHONY: run test lint experiments regression bench $(EXPERIMENTS) $(TABLES:%=check-%)
 
 run: marmousi_freq
@@ -25,6 +26,11 @@ lint: .venv/dev.installed
 	$(BIN)/lint-imports
 
 marmousi2_blind hammer_line: %: configs/%_data/data.h5
+
+overthrust_3d runs/overthrust_3d/summary.json: configs/overthrust_3d_data/shots.sgy
+
+configs/%/shots.sgy: configs/%/data.h5 | .venv/field.installed
+	$(BIN)/fwi convert $< $@ --overwrite
 
 configs/%/data.h5: configs/%.toml | .venv/core.installed
 	$(BIN)/fwi forward $< --out configs/$*

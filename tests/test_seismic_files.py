@@ -26,7 +26,7 @@ LINE = {"record": [1, 1, 1, 2, 2, 2], "sx": [100, 100, 100, 300, 300, 300], "gx"
 
 def whole(path, **options):
     file = open_seismic(path, **options)
-    return file.read(np.arange(file.traces))
+    return file.live_reader(np.arange(file.traces))()
 
 
 def loaded(small, content, *settings):

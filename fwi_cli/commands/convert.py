@@ -11,7 +11,7 @@ from fwi_cli.io import hdf5
 from fwi_cli.io.model_formats import Layout
 from fwi_cli.io.records import write_records
 from fwi_cli.io.seismic import codes, gathering, time_axis
-from fwi_cli.io.seismic.file import HEADERS, STATIONS, SeismicFile
+from fwi_cli.io.seismic.file import HEADERS, STATIONS, SeismicFile, compact
 from fwi_cli.io.seismic.opening import recognise
 from fwi_cli.io.seismic.writing import write_seismic
 from fwi_cli.survey.components import numbers_of
@@ -46,7 +46,7 @@ def convert(source: Path, target: Path, options: Options, overwrite: bool) -> st
     if target.exists() and (not overwrite or not source.exists() or target.samefile(source)):
         raise InputError(f"{target} exists\n  Choose another name" + ("." if overwrite else ", or add --overwrite."))
     if not options.for_a_model and (file := _as_traces(source, options.sample_format)):
-        file.headers["interval"][:] = options.interval or file.headers["interval"]
+        file.headers["interval"] = compact(options.interval or file.headers["interval"], file.traces)
         file = _on_one_axis(file, keeps_delays=ending in SEISMIC)
         _write_traces(file, target)
         every = f"every {file.interval:g} s" if file.interval else "with no interval"
@@ -89,7 +89,7 @@ def _on_one_axis(file: SeismicFile, keeps_delays: bool) -> SeismicFile:
         "lead": np.ceil(first - 0.01),
         "samples": np.floor(last + 1.01),
     }
-    return replace(file, headers=headers | axis, raw=values.__getitem__)
+    return replace(file, headers=headers | axis, reader=values.reader)
 
 
 def _write_traces(file: SeismicFile, target: Path) -> None:
@@ -103,7 +103,7 @@ def _write_traces(file: SeismicFile, target: Path) -> None:
     if ending in SEISMIC:
         description = ["Written by fwi-cli", f"From {file.path.name}", "Lengths in metres"]
         return write_seismic(target, file, ending == ".su", description)
-    values = Stored((file.traces, file.samples), file.raw(np.zeros(1, np.int64)).dtype, file.read)
+    values = Stored((file.traces, file.samples), file.raw(np.zeros(1, np.int64)).dtype, file.live_reader)
     if ending != ".h5":
         if (headers["gain"] != 1).any() or not np.isin(headers["code"], [*codes.UNSAID, *codes.COMPONENTS]).all():
             warn(f"{file.path} gives its traces gains, or marks some as no records; {target} has the samples as stored")

@@ -1,5 +1,6 @@
 """The steps of `fwi convert` for a model."""
 
+import functools
 import math
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from fwi_cli.io.model_formats import Layout
 from fwi_cli.io.results import write_models
 from fwi_cli.io.seismic.file import STATIONS, SeismicFile
 from fwi_cli.io.seismic.writing import write_seismic
+from fwi_cli.survey.stored import reading_of
 
 NO_EXPERIMENT = hdf5.Stamp("", "")
 
@@ -91,5 +93,8 @@ def _write_section(target: Path, grid: Grid, name: str, values: Field) -> None:
         f"Samples are depths from z = {grid.z[0]:g} m, {grid.spacing:g} m apart; the interval's word is in {unit}",
     ]
     write_seismic(
-        target, SeismicFile(target, "", headers, columns.__getitem__), target.suffix.lower() == ".su", description
+        target,
+        SeismicFile(target, "", headers, functools.partial(reading_of, columns)),
+        target.suffix.lower() == ".su",
+        description,
     )

@@ -23,10 +23,10 @@ from fwi_cli.planning.objectives import stage_misfit, stage_objective
 from fwi_cli.planning.plan import Plan
 from fwi_cli.planning.time_domain import TimeDomain
 from fwi_cli.report import deviation, field_figures, frequency_figures, model_figures, time_figures
-from fwi_cli.survey.records import Records, Traces, by_component, chosen, one_shot
+from fwi_cli.survey.records import Records, Traces, by_component, one_shot
+from fwi_cli.survey.stored import Stored, collected
 from fwi_cli.survey.wavelets import Wavelet, low_passed, lowpass_delay
 
-SHOTS_AT_ONCE = 48
 SHOWN_FREQUENCIES = 4
 ROLES = ("initial", "final")
 
@@ -35,18 +35,17 @@ def _each_shot(
     plan: Plan, processing: Processing, result: Inversion, observed: Records
 ) -> Iterator[tuple[int, list[float], Any]]:
     """Its number, its own misfit in the initial and the final model, and its source's filter in the latter."""
-    geometry, size = observed.geometry, SHOTS_AT_ONCE if observed.values.nbytes else plan.workers.count
-    for first in range(0, geometry.shots, size):
-        data = plan.domain.data(last := plan.stages[-1], chosen(observed, geometry.traces_of(first, size)))
-        solver = plan.domain.solver(last, data.geometry)
-        modelled = [solver.forward(model) for model in (result.initial, result.final)]
-        for shot in range(data.geometry.shots):
-            try:
-                misfit = stage_misfit(last, plan.domain, processing, one_shot(data, shot), with_held_out=True)
-            except InputError:
-                continue  # processing leaves nothing of it
-            own = [each[data.geometry.traces_of(shot)] for each in modelled]
-            yield first + shot, [misfit(WHOLE, each)[0] for each in own], next(misfit.compared(WHOLE, own[1]))[0].filter
+    data = plan.domain.data(last := plan.stages[-1], observed)
+    solver, geometry = plan.domain.solver(last, data.geometry), data.geometry
+    room = 0 if isinstance(data.values, Stored) else np.inf
+    modelled = [collected(solver.gathers(model), geometry.traces, room) for model in (result.initial, result.final)]
+    for shot in range(geometry.shots):
+        try:
+            misfit = stage_misfit(last, plan.domain, processing, one_shot(data, shot), with_held_out=True)
+        except InputError:
+            continue  # processing leaves nothing of it
+        own = [each[geometry.traces_of(shot)] for each in modelled]
+        yield shot, [misfit(WHOLE, each)[0] for each in own], next(misfit.compared(WHOLE, own[1]))[0].filter
 
 
 def _wavelets(

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from fwi_cli.commands.output import Output
 from fwi_cli.earth.grid import leading_velocity
 from fwi_cli.experiment.experiment import Experiment
-from fwi_cli.experiment.positions import datum_of
+from fwi_cli.experiment.positions import datum_of, placement_of
 from fwi_cli.io.hdf5 import Stamp
 from fwi_cli.io.records import read_records, write_records
 from fwi_cli.physics.source_density import source_strengths
@@ -17,6 +17,7 @@ from fwi_cli.planning.time_domain import TimeDomain
 from fwi_cli.report import frequency_figures, time_figures
 from fwi_cli.rounding import rounded
 from fwi_cli.survey.records import Records, Traces, by_component, one_shot
+from fwi_cli.survey.stored import Stored
 
 SNAPSHOT_SHARES = np.array([0.15, 0.3, 0.45, 0.6])  # of the record's length
 ANIMATION_FRAMES = 80
@@ -46,7 +47,9 @@ def forward(experiment: Experiment, plan: Plan, output: Output, animation: bool 
     ground, geometry = experiment.grid.ground_at, data.geometry
     stations = {"source": geometry.sources[geometry.shot_of_trace], "receiver": geometry.receivers}
     buried = {f"{name}_depth": (at[:, 0] - ground(at[:, -1])).clip(0) for name, at in stations.items()}
-    write_records(path, "data", own, data, buried, datum_of(experiment.config))
+    write_records(
+        path, "data", own, data, buried, datum_of(experiment.config), placement=placement_of(experiment.config)
+    )
     grid, true, shot = experiment.grid, experiment.modelled_in, experiment.geometry.single_shot(experiment.shown_shot)
     if isinstance(data, Traces):
         shots = dict.fromkeys([experiment.shown_shot, 0, data.geometry.shots - 1])
@@ -87,8 +90,10 @@ def stored_data(experiment: Experiment, plan: Plan, output: Output) -> Records:
     """The user's data; or else the folder's, which are modelled first if need be."""
     if experiment.observed:
         return experiment.observed
-    if output.holds("data.h5", _data_stamp(experiment, plan)):
-        return read_records(output.folder / "data.h5")
-    experiment.require_data()
-    cost.require_forward(experiment, plan)
-    return forward(experiment, plan, output)
+    if not output.holds("data.h5", _data_stamp(experiment, plan)):
+        experiment.require_data()
+        cost.require_forward(experiment, plan)
+        data = forward(experiment, plan, output)
+        if not isinstance(data.values, Stored):
+            return data
+    return read_records(output.folder / "data.h5", lazily=experiment.budget.remote)

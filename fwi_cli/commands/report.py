@@ -111,6 +111,8 @@ def report_inversion(
         models = {"True": result.true, "Initial": result.initial, "Final": result.final}
         fields = {label: model[name] for label, model in models.items() if name in model}
         output.save(f"inversion_{name}", model_figures.models(result.grid, name, fields, stations))
+        for stem, figure in model_figures.planes(result.grid, name, fields).items() if result.grid.ndim == 3 else ():
+            output.save(stem, figure)
         if name in result.true:
             output.save(f"error_{name}", model_figures.error_against_depth(result.grid, name, *fields.values()))
     labels = [stage.label for stage in plan.stages]

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from fwi_cli.compute.simd import aligned_empty, round_up
+from fwi_cli.compute.workers import Resident
 
 SLACK = 4  # a buffer may be this many times as large as is asked for
 
 
-class Scratch:
+class Scratch(Resident):
     """A pool of aligned buffers. It grows to about what was in use at once, and is freed with its last owner."""
 
     def __init__(self) -> None:

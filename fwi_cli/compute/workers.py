@@ -1,43 +1,67 @@
 """The one place that spreads work: over threads, and through `cluster` over machines."""
 
 import functools
-import itertools
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, Generic, TypeVar
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, TypeVar
 
+from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from fwi_cli.compute.limits import available_cores
+from fwi_cli.compute.sums import tree_sum
 from fwi_cli.errors import InputError
 
 MOST_WORKERS = 4096
-SUM_GROUP = 32  # parts are summed in groups of this many, so that on a cluster no one worker must take them all
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Window = tuple[slice, ...]  # the nodes of a part of a grid, along each axis
+Fields = dict[str, NDArray[Any]]
 
 
 class Resident:
     """Marks what serves many evaluations unchanged, and so goes to a cluster's workers only once."""
 
 
+class Shares(Generic[Result]):
+    """Something large, in pieces that are made by their keys. A cluster's worker gets only those that it uses, once."""
+
+    def __init__(self, piece: Callable[[Any], Result]) -> None:
+        self._piece = piece
+
+    def __getitem__(self, key: Any) -> Result:
+        return self._piece(key)
+
+
+class Windows(NamedTuple):
+    """Some models, of which each item needs a window. A function then takes those after its item."""
+
+    models: Sequence[Fields]
+    windows: Sequence[Window]
+    costs: Sequence[float]  # of the items, in any unit
+
+    def cropped(self, window: Window) -> list[Fields]:
+        return [{name: field[window] for name, field in model.items()} for model in self.models]
+
+
 class Once(Generic[Result]):
     """A value that each process makes for itself, when it is first wanted. Only the recipe is sent to a cluster."""
 
     def __init__(self, make: Callable[..., Result], *arguments: Any) -> None:
-        self._recipe, self._lock, self._made = (make, *arguments), threading.Lock(), list[Result]()
+        self._recipe, self._lock, self.made = (make, *arguments), threading.Lock(), list[Result]()
 
     def __reduce__(self) -> Any:
         return Once, self._recipe
 
     def __call__(self) -> Result:
         with self._lock:
-            self._made = self._made or [self._recipe[0](*self._recipe[1:])]
-        return self._made[0]
+            self.made = self.made or [self._recipe[0](*self._recipe[1:])]
+        return self.made[0]
 
 
 class _Job(Generic[Item, Result]):
@@ -104,13 +128,23 @@ class Workers:
             with self._changed:
                 self._jobs.remove(job)
 
-    def spread(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    def spread(
+        self, function: Callable[..., Result], items: Iterable[Any], windows: Windows | None = None
+    ) -> Iterator[Result]:
         """`map` for a solver's shots or frequencies. These may run on other machines, so they only return values."""
-        return self.map(function, items)
+        if windows is None:
+            return self.map(function, items)
+        return self.map(lambda at: function(at[0], *windows.cropped(at[1])), zip(items, windows.windows, strict=True))
 
-    def total(self, function: Callable[[Item], tuple[Any, ...]], items: Iterable[Item]) -> list[Any]:
+    def total(
+        self, function: Callable[..., tuple[Any, ...]], items: Iterable[Any], windows: Windows | None = None
+    ) -> list[Any]:
         """The sums of `spread`'s tuples, term by term."""
-        return grouped_sums(self.map(function, items))
+        return tree_sum(self.spread(function, items, windows))
+
+    def share(self, files: Collection[Path]) -> bool:
+        """Whether `spread` runs in other processes, which all see these files."""
+        return False
 
     @contextmanager
     def in_background(self) -> Iterator[Callable[[Callable[[], object]], None]]:
@@ -187,16 +221,3 @@ def _blas_libraries() -> ThreadpoolController:
 def single_threaded_blas() -> AbstractContextManager:
     """BLAS threads inside worker threads fight for the cores, and make sums depend on their number."""
     return _blas_libraries().limit(limits=1)
-
-
-def grouped_sums(parts: Iterator[Sequence[Any]]) -> list[Any]:
-    return sum_each(sum_each(itertools.chain([first], itertools.islice(parts, SUM_GROUP - 1))) for first in parts)
-
-
-def sum_each(parts: Iterator[Sequence[Any]]) -> list[Any]:
-    """Add tuples term by term, in their order. The first one's arrays take the sums."""
-    totals = list(next(parts))
-    for part in parts:
-        for i, term in enumerate(part):
-            totals[i] += term
-    return totals

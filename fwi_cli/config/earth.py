@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from fwi_cli.config.base import Number, Positive, Table, forms
-from fwi_cli.config.shapes import Curve, Depths, Numbers, Parts, Top
+from fwi_cli.config.shapes import Curve, Depths, Fault, Numbers, Parts, Top
 from fwi_cli.config.starts import DispersionStart, FromData, Search, Tomography, VelocityAnalysis
 
 Axes = Literal["zx", "xz", "zyx", "zxy", "yzx", "yxz", "xzy", "xyz"]
@@ -42,6 +42,12 @@ class Origin(Table):
     z: Number = 0.0
 
 
+class MapTable(Table):
+    x: Number
+    y: Number
+    angle: Annotated[float, Field(ge=-360, le=360)] = 0.0
+
+
 def _without_default(schema: dict[str, Any]) -> None:
     del schema["default"]
 
@@ -51,6 +57,7 @@ class GridTable(Table):
     shape: Shape | None = None
     origin: Origin = Origin()
     surface: Surface | None = None
+    map: MapTable | None = None
 
 
 class FileSpacing(Table):
@@ -85,6 +92,7 @@ class LayerTable(Table):
 class Layers(Parts):
     kind: Literal["layers"]
     layers: Annotated[list[LayerTable], Field(min_length=1)]
+    faults: list[Fault] | None = None
 
     @model_validator(mode="after")
     def _have_tops(self) -> Self:

@@ -25,23 +25,46 @@ class Curve(Table):
     wavelength: Positive | None = None
     phase: Number | None = None
 
-    def check(self, depths: Depths | None) -> Self:
+    def check(self, depths: Depths | None, axis: str = "x") -> Self:
         if isinstance(depths, list) != bool(self.x) or (
             self.x and isinstance(depths, list) and len(depths) != len(self.x)
         ):
-            raise ValueError("a table needs a list of x and a list of as many depths")
+            raise ValueError(f"a table needs a list of {axis} and a list of as many depths")
         for left, right in itertools.pairwise(self.x or ()):
             if right <= left:
-                raise ValueError(f"x must rise, but {right:g} follows {left:g}")
+                raise ValueError(f"{axis} must rise, but {right:g} follows {left:g}")
         if (self.amplitude is None) != (self.wavelength is None) or (self.phase is not None and not self.wavelength):
             raise ValueError("a sinusoid needs both amplitude and wavelength")
         if self.rounded and not self.x and getattr(self, "file", None) is None:
-            raise ValueError("rounded goes with lists of x and z")
+            raise ValueError(f"rounded goes with lists of {axis} and z")
+        return self
+
+
+class AlongY(Table):
+    """What is added to a curve's depth at each y."""
+
+    y: Numbers | None = None
+    z: Depths = 0.0
+    rounded: bool = False
+    dip: Annotated[float, Field(gt=-90, lt=90)] = 0.0
+    amplitude: Number | None = None
+    wavelength: Positive | None = None
+    phase: Number | None = None
+
+    @property
+    def curve(self) -> Curve:
+        return Curve(x=self.y, **self.model_dump(exclude={"y"}))
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        self.curve.check(self.z, "y")
         return self
 
 
 class Interface(Curve):
     depth: Depths | None = None
+    strike: Annotated[float, Field(gt=-90, lt=90)] | None = None
+    along_y: AlongY | None = None
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -55,17 +78,32 @@ else:
     Top = forms("a depth, or a table that describes an interface", number=Number, table=Interface)
 
 
+class Fault(Table):
+    surface: Top
+    throw: Number
+
+
 class Body(Table):
-    shape: Literal["box", "ellipse", "polygon"]
+    shape: Literal["box", "ellipse", "polygon", "channel"]
     x: Numbers
     y: Numbers | None = None
     z: Numbers
+    width: Positive | None = None
     value: Number | None = None
     change: Number | None = None
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         self.require_one("value", "change")
+        if (self.shape == "channel") != bool(self.width):
+            raise ValueError("a channel needs a width, and no other shape has one")
+        if self.width:
+            course = list(zip(self.x, self.y or (), strict=False))
+            if len(self.x) != len(self.y or ()) or any(a == b for a, b in itertools.pairwise(course)):
+                raise ValueError("a channel's course needs as many y as x, with no point twice in a row")
+            if not (len(self.z) == 2 and self.z[0] < self.z[1]):
+                raise ValueError("z of a channel must be [top, base], rising")
+            return self
         if self.y and not (len(self.y) == 2 and self.y[0] < self.y[1]):
             raise ValueError("y must be [from, to], rising")
         if self.shape == "polygon":

@@ -61,11 +61,14 @@ class Sources(Stations):
 class Receivers(Stations):
     x: Coordinate | None = None
     offset: Coordinate | None = None
+    offset_y: Coordinate | None = None
     outside: Literal["error", "drop"] = "error"
 
     @model_validator(mode="after")
     def _is_placed(self) -> Self:
         self.require_one("x", "offset")
+        if self.y is not None and self.offset_y is not None:
+            raise ValueError("give y or offset_y, not both")
         return self
 
 

@@ -32,8 +32,8 @@ def from_magnitude(name: str, field: Any) -> Any:
 
 
 def cropped(model: Model, window: Window) -> Model:
-    """Views of its fields. One that is whole stays the same array, which a cluster then gets once."""
-    return {name: field if field[window].shape == field.shape else field[window] for name, field in model.items()}
+    """Views of its fields."""
+    return {name: field[window] for name, field in model.items()}
 
 
 def leading_velocity(model: Collection[str]) -> str:

@@ -9,7 +9,7 @@ from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.experiment import stations
 from fwi_cli.experiment.blows import named_by
 from fwi_cli.experiment.inputs import Inputs
-from fwi_cli.experiment.positions import SharedLine, datum_of, positions_of
+from fwi_cli.experiment.positions import SharedLine, datum_of, placement_of, positions_of
 from fwi_cli.experiment.station_tables import located
 from fwi_cli.experiment.traces import VERTICAL
 from fwi_cli.imaging.first_breaks import first_arrivals
@@ -20,6 +20,7 @@ from fwi_cli.io.tables import Columns
 from fwi_cli.survey.filters import Filters
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.picking import Picks, lone_depths
+from fwi_cli.survey.placement import Placement
 from fwi_cli.survey.records import Records, Traces
 
 APPARENT = (30.0, 15_000.0)  # m/s: the median offset over time is taken for a mistake outside this
@@ -34,7 +35,16 @@ def first_breaks(inputs: Inputs, name: str | None, survey: Geometry | None) -> P
     columns = read_picks(source := inputs.files[name])
     with concerning(source):
         columns = located(columns, inputs.config.data, inputs.files)
-    return _placed(columns, source, inputs.grid, inputs.line, datum_of(inputs.config), survey, inputs.notes)
+    return _placed(
+        columns,
+        source,
+        inputs.grid,
+        inputs.line,
+        placement_of(inputs.config),
+        datum_of(inputs.config),
+        survey,
+        inputs.notes,
+    )
 
 
 def _placed(
@@ -42,6 +52,7 @@ def _placed(
     source: Source,
     grid: Grid,
     line: SharedLine,
+    placement: Placement | None,
     datum: float,
     survey: Geometry | None,
     notes: list[str],
@@ -55,7 +66,7 @@ def _placed(
         if name := next((name for name, values in columns.items() if np.isnan(values).any()), None):
             raise InputError(f"a pick has no {name}")
         own: list[str] = []
-        places = positions_of(columns, grid, line, datum, (None, None), own)
+        places = positions_of(columns, grid, line, placement, datum, (None, None), own)
         for station, positions in zip(STATIONS, places, strict=True):
             given = any(f"{station}_{name}" in columns for name in VERTICAL)
             if survey and not given and _take_depths(positions, survey, station, grid.spacing):

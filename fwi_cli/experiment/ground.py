@@ -70,7 +70,7 @@ def ground_depths(surface: Surface, grid: Grid, vp: Field | None) -> NDArray[np.
             f"it spans x = {surface.x[0]:.10g} to {surface.x[-1]:.10g} m, and the grid {nodes[0]:.10g} to "
             f"{nodes[-1]:.10g} m\n  Extend it over the whole grid; or add extend = true, which continues it level."
         )
-    return shapes.depths_of(surface, values, grid)
+    return shapes.depths_of(surface, values, grid.x, grid.x[0])
 
 
 def _checked(grid: Grid, depths: NDArray[np.float64]) -> Grid:

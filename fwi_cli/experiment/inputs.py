@@ -79,8 +79,8 @@ def read_config(source: Path | Mapping[str, Any], settings: Sequence[str]) -> De
         return Described(path, parser.checked(document, settings), Files(path.parent, arrays))
 
 
-def read_inputs(described: Described, purpose: Purpose) -> Inputs:
-    (path, config, files), budget = described, Budget(described.config.numerics)
+def read_inputs(described: Described, purpose: Purpose, remote: bool = False) -> Inputs:
+    (path, config, files), budget = described, Budget(described.config.numerics, remote)
     notes: list[str] = []
     with reading(path, config):
         sources, observations = data_sources(config.data, files), None

@@ -86,6 +86,8 @@ def build_models(
         )
     if origin.y is not None and len(shape) == 2:
         raise InputError("grid.origin.y: the grid is 2D\n  Remove it.")
+    if config.grid.map and len(shape) == 2:
+        raise InputError("grid.map: the grid is 2D, and a line is found on the map from its stations\n  Remove it.")
     grid = Grid(config.grid.spacing, shape, (origin.z, *[origin.y or 0.0] * (len(shape) - 2), origin.x))
     if max(map(abs, grid.origin)) > 1e9 * grid.spacing:
         raise InputError("grid.origin: it lies over 10⁹ cells from zero, where nodes cannot be told apart\n  Shift it.")

@@ -13,11 +13,11 @@ from fwi_cli.earth.grid import Grid
 from fwi_cli.errors import InputError, concerning, warn
 from fwi_cli.experiment import blows, components, header_doubts, stations
 from fwi_cli.experiment.budget import Budget
-from fwi_cli.experiment.positions import SharedLine, datum_of, positions_of
+from fwi_cli.experiment.positions import SharedLine, advice_on_map, datum_of, placement_of, positions_of
 from fwi_cli.experiment.traces import FieldTraces
 from fwi_cli.io.records import read_records
 from fwi_cli.io.seismic import gathering, time_axis
-from fwi_cli.io.seismic.file import STATIONS, Headers
+from fwi_cli.io.seismic.file import STATIONS, Headers, some_of
 from fwi_cli.io.sources import Source
 from fwi_cli.survey.components import numbers_of
 from fwi_cli.survey.geometry import Geometry
@@ -70,7 +70,7 @@ def build_observations(
     notes, processing, named = list(traces.notes), config.processing, list(map(str, config.survey.components or ()))
     with concerning("data.files"):
         letters = components.select(traces.headers, named, config.physics.equation, grid.axes, notes)
-    headers = {name: values[letters != ""] for name, values in traces.headers.items()}
+    headers = some_of(traces.headers, letters != "")
     letters = letters[letters != ""]
     if (
         len(letters) < sum(file.traces for file in traces.files)
@@ -95,11 +95,11 @@ def build_observations(
     in_order = traces.files[0].kind == gathering.OURS or "strain" in letters  # a fibre runs as its channels do
     order = np.lexsort([shots] if in_order else [*by_place, shots])
     geometry = Geometry(sources[examples], receivers[order], shots[order], None if numbers is None else numbers[order])
-    headers = {name: values[order] for name, values in headers.items()}
+    headers = some_of(headers, order)
     with concerning("data.files"):
         times, stored = time_axis.aligned(traces.files, headers)
     kept = _kept_samples(times, config.survey.duration)
-    records = Traces(geometry, times[:kept], mapped(stored, lambda each, _: each[:, :kept], budget.for_records))
+    records = Traces(geometry, times[:kept], mapped(stored, lambda each: each[:, :kept], room=budget.in_memory))
     spans = _short_spans(headers, records, notes)
     if spans is not None and config.physics.domain != "time":
         warn(
@@ -120,7 +120,7 @@ def build_observations(
         signs = np.where(blows.named_by("reverse", processing.reverse, records.geometry), -1, 1).astype(np.int8)[
             :, None
         ]
-        records = replace(records, values=mapped(records.values, lambda each, at: each * signs[at], budget.for_records))
+        records = replace(records, values=mapped(records.values, np.multiply, signs, room=budget.in_memory))
     return replace(found, records=records, files=names, spans=spans)
 
 
@@ -141,7 +141,7 @@ def _positions(
         for name in {"source_z", "receiver_z"} - traces.placed:
             headers[name] = headers[name] + (data.datum - np.nan_to_num(datums))
     with concerning("data.files"):
-        positions = positions_of(headers, grid, line, datum, depths, notes)
+        positions = positions_of(headers, grid, line, placement_of(config), datum, depths, notes)
         if not np.ptp(np.concatenate(positions), axis=0).any():
             raise InputError(
                 "their headers hold no positions\n"
@@ -151,7 +151,8 @@ def _positions(
             try:
                 stations.require_inside(grid, np.unique(each, axis=0) if name == "sources" else each, name)
             except InputError as error:
-                raise InputError(f"{error}{header_doubts.advice_on_elevations(headers, grid, datum)}") from None
+                advice = advice_on_map(headers, grid, placement_of(config))
+                raise InputError(f"{error}{header_doubts.advice_on_elevations(headers, grid, datum)}{advice}") from None
     return positions
 
 

@@ -12,6 +12,7 @@ from fwi_cli.errors import InputError, warn
 from fwi_cli.io.seismic.file import STATIONS
 from fwi_cli.io.seismic.gathering import depths_of
 from fwi_cli.io.tables import Columns
+from fwi_cli.survey.placement import Placement
 
 ALONG_X = 0.02  # a line whose y varies by less than this, over its x, keeps its x
 CROOKED = 0.05  # of a line's length
@@ -23,6 +24,26 @@ def datum_of(config: Config) -> float:
     """The elevation (m) of z = 0."""
     given = (config.data and config.data.datum, config.grid.surface and config.grid.surface.datum)
     return next((each for each in given if isinstance(each, float)), 0.0)
+
+
+def placement_of(config: Config) -> Placement | None:
+    return Placement(table.x, table.y, table.angle) if (table := config.grid.map) else None
+
+
+def advice_on_map(columns: Columns, grid: Grid, placement: Placement | None) -> str:
+    """For stations that lie outside the model: where on the map a 3D grid would hold them, if it does not."""
+    points = np.unique(np.nan_to_num(map_points(columns)), axis=0)
+    if grid.ndim == 2 or len(points) < 4:
+        return ""
+    beyond = (placement.to_grid(points) if placement else points)[:, ::-1] - grid.origin[1:]
+    if ((beyond >= 0) & (beyond <= grid.size[1:])).all():
+        return ""
+    found = Placement.around(points)
+    x, y = np.ceil(found.to_grid(points).max(axis=0)).tolist()
+    return (
+        f"\n  With grid.map = {{ x = {found.x:.1f}, y = {found.y:.1f}, angle = {found.angle:.2f} }}, "
+        f"all stations lie at x = 0 to {x:.0f} m and y = 0 to {y:.0f} m."
+    )
 
 
 def map_points(columns: Columns, prefixes: tuple[str, ...] = ("source_", "receiver_")) -> Points:
@@ -108,6 +129,7 @@ def positions_of(
     columns: Columns,
     grid: Grid,
     line: SharedLine,
+    placement: Placement | None,
     datum: float,
     depths: tuple[float | None, float | None],
     notes: list[str],
@@ -121,6 +143,9 @@ def positions_of(
         require_lengths(points, grid.spacing)
         if np.isnan(points[:, 1]).any() and np.nan_to_num(points[:, 1]).any():
             raise InputError("some stations have no y, and the grid is 3D\n  Give every station's in a table.")
+        if placement:
+            points = placement.to_grid(np.nan_to_num(points))
+            notes.append(f"Map coordinates were turned by {-placement.angle:g}° onto the grid")
     flat = np.nan_to_num(points[:, ::-1]) if grid.ndim == 3 else x_along(line, points, grid.spacing, notes)[:, None]
     for station, across, depth in zip(STATIONS, np.split(flat, 2), depths, strict=True):
         ground = grid.ground_at(across[:, -1])

@@ -111,16 +111,17 @@ def corrected(
     live = observed.times >= onset_of(wavelet) - 1e-6 * observed.interval
     if not live.all():
         observed = replace(
-            observed, values=mapped(observed.values, lambda traces, _: traces * live, budget.for_records)
+            observed, values=mapped(observed.values, lambda traces: traces * live, room=budget.in_memory)
         )
     if not table.point_to_line:
         return observed
     delay = 0.0 if table.estimate_source else getattr(wavelet, "delay", 0.0)
     ages = np.maximum(observed.times - delay, 0.25 / dominant_frequency(observed))
-    offsets, interval = observed.geometry.offsets, observed.interval
+    interval = observed.interval
     values = mapped(
         observed.values,
-        lambda traces, at: as_from_a_line(traces, interval, ages, offsets[at]) * live,
-        budget.for_records,
+        lambda traces, offsets: as_from_a_line(traces, interval, ages, offsets) * live,
+        observed.geometry.offsets,
+        room=budget.in_memory,
     )
     return replace(observed, values=values)

@@ -11,27 +11,31 @@ from fwi_cli.earth.random_media import RandomField, random_field
 from fwi_cli.errors import InputError, concerning
 
 
-def depths_of(curve: tables.Curve, base: tables.Depths, grid: Grid) -> NDArray[np.float64]:
-    """[x]. Past a table's ends it is level."""
-    x, distance = grid.x, grid.x - grid.x[0]
+def depths_of(curve: tables.Curve, base: tables.Depths, x: NDArray[np.float64], first: float) -> NDArray[np.float64]:
+    """At any `x`. Past a table's ends it is level. Its dip and its sinusoid count from the `first` x."""
+    distance = x - first
     if curve.x and curve.rounded:
         from scipy.interpolate import PchipInterpolator
 
         depths = PchipInterpolator(curve.x, base)(np.clip(x, curve.x[0], curve.x[-1]))
     else:
-        depths = np.interp(x, curve.x, base) if curve.x else np.full(len(x), base, float)
+        depths = np.interp(x, curve.x, base) if curve.x else np.full(x.shape, base, float)
     if curve.amplitude and curve.wavelength:
         depths += curve.amplitude * np.sin(2 * np.pi * distance / curve.wavelength + np.radians(curve.phase or 0))
     return depths + distance * np.tan(np.radians(curve.dip))
 
 
 def top_of(top: tables.Top | None, grid: Grid) -> NDArray[np.float64]:
+    """[x]; or if it varies along y, [y, x]."""
     if not isinstance(top, tables.Interface):
         return grid.ground if top is None else np.full(grid.shape[-1], top, float)
-    if top.depth is not None:
-        return grid.ground + depths_of(top, top.depth, grid)
-    assert top.z is not None
-    return depths_of(top, top.z, grid)
+    if grid.ndim == 2 and (top.along_y or top.strike is not None):
+        raise InputError(f"{'along_y' if top.along_y else 'strike'} is for 3D, and the grid is 2D\n  Remove it.")
+    base, y = top.z if top.depth is None else top.depth, grid.nodes(1)[:, None]
+    assert base is not None
+    x = grid.x - (y - y[0]) * np.tan(np.radians(top.strike)) if top.strike else grid.x
+    depths = depths_of(top, base, x, grid.x[0]) + (0 if top.depth is None else grid.ground)
+    return depths + depths_of(top.along_y.curve, top.along_y.z, y, grid.origin[1]) if top.along_y else depths
 
 
 def layered(grid: Grid, spec: Layers) -> Field:
@@ -41,7 +45,12 @@ def layered(grid: Grid, spec: Layers) -> Field:
             raise InputError(f"layers[{index}] lies below the model's base at {grid.z[-1]:g} m")
         if index and (layer.top <= layers[index - 1].top).all():
             raise InputError(f"layers[{index}] hides all of the layer before it\n  List the layers from the top down.")
-    return builders.layered(grid, layers)
+    lift = np.zeros(grid.shape)
+    for index, fault in enumerate(spec.faults or ()):
+        if not (hanging := builders.above(grid, top_of(fault.surface, grid))).any():
+            raise InputError(f"faults[{index}] lies above the model, so it moves nothing")
+        lift += fault.throw * hanging
+    return builders.layered(grid, layers, lift)
 
 
 def require_sensible_length(grid: Grid, key: str, length: float) -> None:
@@ -65,7 +74,12 @@ def with_parts(grid: Grid, field: Field, parts: tables.Parts, name: str, drawn: 
     for index, body in enumerate(parts.bodies or ()):
         if body.y and grid.ndim == 2:
             raise InputError(f"bodies[{index}].y: the grid is 2D\n  Remove it.")
-        inside = builders.SHAPES[body.shape](grid, {axis: ends for axis in grid.axes if (ends := getattr(body, axis))})
+        extents = {axis: ends for axis in grid.axes if (ends := getattr(body, axis))}
+        inside = (
+            builders.inside_channel(grid, extents, body.width)
+            if body.width
+            else builders.SHAPES[body.shape](grid, extents)
+        )
         if not (inside & ~grid.above_ground).any():
             raise InputError(f"bodies[{index}] holds no node of the model\n  Move it, or make it larger.")
         field = np.where(inside, field + (body.change or 0) if body.value is None else body.value, field)

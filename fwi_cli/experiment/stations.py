@@ -1,6 +1,7 @@
 """The sources and receivers of an experiment file."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,13 +42,15 @@ def _values(coordinate: Coordinate) -> NDArray[np.float64]:
 
 def _coordinates(stations: Sources | Receivers, grid: Grid) -> list[Coordinate]:
     """Along each axis, as they were given."""
-    if grid.ndim == 3 and stations.y is None:
+    key = "y" if getattr(stations, "offset_y", None) is None else "offset_y"
+    across = getattr(stations, key)
+    if grid.ndim == 3 and across is None:
         raise InputError("y is required, as the grid is 3D\n  Add it: a number, a list or a range.")
-    if grid.ndim == 2 and (stations.y is not None or stations.grid is not None):
-        raise InputError(f"{'grid' if stations.y is None else 'y'} is for 3D, and the grid is 2D\n  Remove it.")
+    if grid.ndim == 2 and (across is not None or stations.grid is not None):
+        raise InputError(f"{'grid' if across is None else key} is for 3D, and the grid is 2D\n  Remove it.")
     down = stations.depth if stations.z is None else stations.z
     along = stations.offset if isinstance(stations, Receivers) and stations.x is None else stations.x
-    return [coordinate for coordinate in (down, stations.y, along) if coordinate is not None]
+    return [coordinate for coordinate in (down, across, along) if coordinate is not None]
 
 
 def _is_grid(stations: Sources | Receivers, coordinates: list[Coordinate]) -> bool:
@@ -68,13 +71,14 @@ def _count(stations: Sources | Receivers, grid: Grid) -> int:
     return max(sizes.values())
 
 
-def _positions(stations: Sources | Receivers, grid: Grid, shift: float = 0.0) -> Positions:
+def _positions(stations: Sources | Receivers, grid: Grid, shift: Any = 0.0) -> Positions:
+    """`shift` (m) is along each sideways axis."""
     coordinates = _coordinates(stations, grid)
     down, *sideways = map(_values, coordinates)
     if _is_grid(stations, coordinates):
         sideways = [each.ravel() for each in np.meshgrid(*sideways, indexing="ij")]
     positions = np.stack(np.broadcast_arrays(down, *sideways), axis=1)
-    positions[:, -1] += shift
+    positions[:, 1:] += shift
     if stations.depth is not None:
         positions[:, 0] += grid.ground_at(positions[:, -1])
     return positions
@@ -192,7 +196,7 @@ def _described_geometry(survey: SurveyTable, grid: Grid, budget: Budget, compone
         budget.require(traces * BYTES_A_TRACE, f"a survey of {traces:,} traces", "Use fewer sources or receivers.")
         by_shot = [_place(spread, source, grid) for spread, source in zip(spreads, sources, strict=True)]
         receivers = np.concatenate(by_shot)
-        fixed = isinstance(survey.receivers, Receivers) and survey.receivers.offset is None
+        fixed = isinstance(survey.receivers, Receivers) and not any(_moves(survey.receivers))
         require_inside(grid, by_shot[0] if fixed else receivers, "receivers")
     shot_of_receiver = np.repeat(np.arange(shots), [len(each) for each in by_shot])
     return _with_components(sources, receivers, shot_of_receiver, components)
@@ -209,8 +213,13 @@ def _with_components(
     )
 
 
+def _moves(spread: Receivers) -> list[bool]:
+    """Whether it follows the source: along y, and along x."""
+    return [spread.offset_y is not None, spread.offset is not None]
+
+
 def _place(spread: Receivers, source: NDArray[np.float64], grid: Grid) -> Positions:
-    positions = _positions(spread, grid, 0.0 if spread.offset is None else source[-1])
+    positions = _positions(spread, grid, source[1:] * _moves(spread)[1 - grid.ndim :])
     if spread.outside == "drop":
         positions = positions[~_outside(grid, positions)[:, 1:].any(axis=1)]
         if not len(positions):

@@ -15,7 +15,7 @@ from fwi_cli.experiment.budget import Budget
 from fwi_cli.experiment.station_tables import located
 from fwi_cli.io.picks import STATION_COLUMNS
 from fwi_cli.io.seismic import codes, gathering, segy
-from fwi_cli.io.seismic.file import HEADERS, STATIONS, Headers, SeismicFile
+from fwi_cli.io.seismic.file import HEADERS, STATIONS, Headers, SeismicFile, compact, some_of
 from fwi_cli.io.sources import Files, Source
 from fwi_cli.io.tables import read_table
 
@@ -60,7 +60,7 @@ def open_field_traces(data: DataTable, sources: list[Source], files: Files, budg
             ("interval", data.interval),
             ("delay", None if isinstance(data.delay, list) else data.delay),
         ):
-            headers[name][:] = headers[name] if given is None else given
+            headers[name] = compact(headers[name] if given is None else given, count)
         if (unknown := live & (headers["interval"] == 0)).any():
             path = opened[int(headers["file"][unknown.argmax()])].path
             raise InputError(f"{path} does not give its sample interval\n  Add data.interval, in seconds.")
@@ -69,9 +69,9 @@ def open_field_traces(data: DataTable, sources: list[Source], files: Files, budg
             warn(f"{path}: {caveat}; the traces are used as they are")
     with concerning("data.headers"):
         placed = _mapped(data, opened, headers, notes)
-    headers = {name: values[live] for name, values in headers.items()}
+    headers = some_of(headers, live)
     for name in (f"{station}_{axis}" for station in STATIONS for axis in "xy"):
-        headers[name] *= data.position_unit or 1.0
+        headers[name] = headers[name] * data.position_unit if data.position_unit else headers[name]
     table = {}
     if data.geometry:
         with concerning("data.geometry"):
@@ -127,7 +127,7 @@ def _mapped(data: DataTable, files: list[SeismicFile], headers: Headers, notes: 
     for name, word in meanings.items():
         given[name] = np.concatenate([file.words[word.lstrip("-")] for file in files]) * (-1 if "-" in word else 1)
         for role in (role for role, usual in segy.ROLES.items() if usual == word.lstrip("-")):
-            headers[role][:] = HEADERS[role]
+            headers[role] = compact(HEADERS[role], len(headers["file"]))
     across = {name: headers[name] for name in ("source_y", "receiver_y")}
     _overrule(headers, across | given)
     notes += ["Header words: " + ", ".join(f"{name} = {word}" for name, word in meanings.items())] * bool(meanings)

@@ -13,7 +13,8 @@ from scipy import fft, ndimage
 
 from fwi_cli.compute.jit import Array, kernel
 from fwi_cli.compute.simd import pointer
-from fwi_cli.compute.workers import Workers, sum_each
+from fwi_cli.compute.sums import sum_each
+from fwi_cli.compute.workers import Workers
 from fwi_cli.earth.grid import Field, Grid
 from fwi_cli.imaging import eikonal
 from fwi_cli.imaging.reflections import Reflections

@@ -71,7 +71,7 @@ def prepare(
     power = np.abs(response * source) ** 2
     period, taper = float(power.sum() / (power @ frequencies)), end_taper(records.times)
 
-    def filtered(traces: NDArray[Any], _: Any) -> NDArray[Any]:
+    def filtered(traces: NDArray[Any]) -> NDArray[Any]:
         return fft.irfft(fft.rfft(traces * taper, length) * response, length)[:, :count].astype(np.float32)
 
     speed = _direct_speed(replace(records, values=mapped(records.values, filtered, room=0)), speeds)
@@ -84,10 +84,10 @@ def prepare(
             seen = replace(seen, **on_the_ground)
             response *= 1 if geophones and name == "receivers" else -1j
 
-    def muted(traces: NDArray[Any], at: Any) -> NDArray[Any]:
-        direct, reach = geometry.offsets[at, None] / speed, DIRECT_PERIODS * period
+    def muted(traces: NDArray[Any], offsets: NDArray[Any]) -> NDArray[Any]:
+        direct, reach = offsets[:, None] / speed, DIRECT_PERIODS * period
         kept = 1 - window_weights(records.times, (direct - reach, direct + reach), period / 2)
-        return (filtered(traces, at) * kept).astype(np.float32)
+        return (filtered(traces) * kept).astype(np.float32)
 
     top = float(frequencies[power > BAND_LEVEL**2 * power.max()].max())
-    return Reflections(Traces(seen, records.times, mapped(records.values, muted)), period, top, speed)
+    return Reflections(Traces(seen, records.times, mapped(records.values, muted, geometry.offsets)), period, top, speed)

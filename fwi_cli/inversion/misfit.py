@@ -1,13 +1,15 @@
 """The data misfit: the same processing of both data sets, and then a norm of their difference."""
 
+import copy
+import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.compute.workers import Resident
+from fwi_cli.compute.workers import Shares, Workers
 from fwi_cli.errors import InputError
 from fwi_cli.inversion import norms, source_estimation
 from fwi_cli.inversion.source_estimation import Matched
@@ -15,10 +17,11 @@ from fwi_cli.physics.protocol import Block, Data
 from fwi_cli.survey.components import sensors
 from fwi_cli.survey.filters import Filters
 from fwi_cli.survey.records import Records, Traces, end_taper, window_weights
-from fwi_cli.survey.stored import chunks
+from fwi_cli.survey.stored import Stored, chunks, part_of
 
 NEAR_FIELD_CELLS = 3  # closer to its source, a trace depends on the grid
 DEAD = 1e-14  # of the strongest trace's energy
+CHUNKS_A_PIECE = 8  # of records whose energies a cluster measures
 HESSIAN_CHANGE = 1e-6  # of the data
 WHOLE: Block = (slice(None), slice(None))
 
@@ -42,12 +45,17 @@ class Comparison:
     source_reach: float | None = None  # of the filter that estimates each shot's wavelet (s); None for no estimate
 
 
-class DataMisfit(Resident):
-    """A `protocol.Misfit`. `weights` are by trace. Each frequency is scaled by its own energy, so none dominates."""
+class DataMisfit:
+    """A `protocol.Misfit`. `weights` are by trace. Each frequency is scaled by its own energy, so none dominates.
 
-    def __init__(self, observed: Records, weights: NDArray[np.float64], comparison: Comparison) -> None:
-        self.observed, self.weights, self.comparison = observed, weights, comparison
-        self.by_trace = np.ones(len(weights))
+    The `workers` of a cluster measure those energies, if they can read the records themselves.
+    """
+
+    def __init__(
+        self, observed: Records, weights: NDArray[np.float64], comparison: Comparison, workers: Workers | None = None
+    ) -> None:
+        self.observed, self.weights, self.comparison, self._workers = observed, weights, comparison, workers
+        self.by_trace = self._trace_shares = np.ones(len(weights))
         if isinstance(observed, Traces):
             self._by_sample = end_taper(observed.times) * comparison.by_sample
         else:
@@ -56,6 +64,7 @@ class DataMisfit(Resident):
         if not isinstance(observed, Traces) and comparison.normalise:
             energies = (np.abs(observed.values) ** 2 / np.maximum(self.energies(0), 1e-300)).sum(axis=1)
         self._sensors, weights = sensors(observed.geometry.components), weights.copy()
+        self._groups = observed.geometry.shots * len(self._sensors)
         sizes = energies.copy() if comparison.normalise else np.ones(len(weights))
         for traces in self._sensors.values():
             weights[traces] *= energies[traces] > DEAD * energies[traces].max()
@@ -86,9 +95,35 @@ class DataMisfit(Resident):
 
     def energies(self, axis: int) -> NDArray[np.float64]:
         """Of the processed observed data, summed along an axis."""
-        blocks = [(traces, slice(None)) for traces in chunks(self.observed.values)]
-        sums = [np.sum(np.abs(self._seen(block, self._weights(block))) ** 2, axis) for block in blocks]
+        values, workers = self.observed.values, self._workers
+        if (
+            workers
+            and isinstance(values, Stored)
+            and workers.share(values.reader(np.array([0, len(values) - 1])).files)
+        ):
+            pieces, cuts = Shares(self.within), [*(each.start for each in chunks(values))][::CHUNKS_A_PIECE]
+            blocks = [(slice(*ends), slice(None)) for ends in itertools.pairwise([*cuts, len(values)])]
+            (sums,) = workers.total(lambda block: (pieces[block]._chunk_energies(axis),), blocks)
+        else:
+            sums = self._chunk_energies(axis)
         return np.concatenate(sums) if axis else np.sum(sums, axis=0)
+
+    def _chunk_energies(self, axis: int) -> list[NDArray[np.float64]]:
+        blocks = [(traces, slice(None)) for traces in chunks(self.observed.values)]
+        return [np.sum(np.abs(self._seen(block, self._weights(block))) ** 2, axis) for block in blocks]
+
+    def within(self, block: Block) -> "DataMisfit":
+        """For that block alone, as its `WHOLE`. It is weighted as this is, and holds nothing of the other traces."""
+        piece, (traces, samples), observed, mutes = copy.copy(self), block, self.observed, self.comparison.mutes
+        piece.observed = replace(
+            observed, geometry=observed.geometry.chosen(traces), values=part_of(observed.values, block)
+        )
+        piece.comparison = replace(self.comparison, mutes=None if mutes is None else mutes[traces])
+        piece.weights, piece.by_trace = self.weights[traces], self.by_trace[traces]
+        piece._trace_shares, piece._by_sample, piece._sensors = self._trace_shares[traces], self._by_sample[samples], {}
+        if not isinstance(observed, Traces):
+            piece._sample_shares = self._sample_shares[samples]
+        return piece
 
     def noise_energies(self, noise: Data) -> NDArray[np.float64]:
         """[trace]: what is to be expected of noise that is in every trace as in these, once it is processed."""
@@ -155,8 +190,8 @@ class DataMisfit(Resident):
         if isinstance(observed, Traces):
             period = self.comparison.period / observed.interval
             return norms.Context(self._group_sum(block), shares, shares, self._rms, period)
-        by_sample, groups = self._sample_shares[block[1]], observed.geometry.shots * len(self._sensors)
-        return norms.Context(self._group_sum(block), by_sample / groups, shares * by_sample, self._rms)
+        by_sample = self._sample_shares[block[1]]
+        return norms.Context(self._group_sum(block), by_sample / self._groups, shares * by_sample, self._rms)
 
     def _parts(self, block: Block) -> Iterator[tuple[Block, slice]]:
         """Records go a shot at a time. Each part comes with its rows in the block's data."""
@@ -204,6 +239,7 @@ class DataMisfit(Resident):
         above, below = (self(block, modelled + by * change, targets)[1] for by in (step, -step))
         return (above + below) / 2, (above - below) / (2 * step)
 
-    def curvature(self, before: Data, after: Data) -> float:
-        """The second derivative along the change between two sets of all the modelled data."""
-        return float(np.vdot(after - before, self(WHOLE, after)[1] - self(WHOLE, before)[1]).real)
+    def curvature(self, before: Any, after: Any) -> float:
+        """The second derivative along the change between two sets of all the modelled data, which may be `Stored`."""
+        pairs = ((part, before[rows], after[rows]) for part, rows in self._parts(WHOLE))
+        return sum(float(np.vdot(b - a, self(part, b)[1] - self(part, a)[1]).real) for part, a, b in pairs)

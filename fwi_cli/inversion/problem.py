@@ -14,8 +14,8 @@ from fwi_cli.errors import RunError
 from fwi_cli.inversion.objective import Objective
 from fwi_cli.inversion.preconditioner import DeepeningSmoother, Smoother, node_scale, taper
 from fwi_cli.inversion.stage import Stage
-from fwi_cli.physics.protocol import Data, Evaluation
-from fwi_cli.survey.stored import Stored
+from fwi_cli.physics.protocol import Evaluation
+from fwi_cli.survey.stored import blank_like
 
 TRIAL_CHANGE = 0.01  # the largest relative change of the model in a trial step
 PENALTY_CHANGE = 1e-6  # and in the central difference of the penalties
@@ -71,14 +71,10 @@ class Problem:
     def use(self, objective: Objective) -> None:
         """Go on with the same stage on other shots."""
         self.objective = objective
-        # The last evaluation's x and data, which `curvature` would otherwise model again.
-        # If the observed data are too large to hold, so are these: then it keeps the first shot's.
-        observed = objective.misfit.observed
-        self._whole = not isinstance(observed.values, Stored)
-        traces = observed.geometry.traces if self._whole else observed.geometry.traces_of(0).stop
-        self._modelled_at = np.ones(0)
-        self._modelled = np.empty((traces, observed.values.shape[1]), observed.values.dtype)
-        self._keeper = None if objective.workers.remote else self._modelled  # a cluster does not send them back
+        # The last evaluation's x and data, which a step's length would otherwise model again.
+        # A cluster does not send them back.
+        wanted = not objective.workers.remote and (objective.trial or self.search.optimizer in ("steepest", "nlcg"))
+        self._modelled_at, self._keeper = np.ones(0), blank_like(objective.misfit.observed.values) if wanted else None
 
     def _sizes(self, model: Model) -> Model:
         return {name: magnitude(name, model[name]) for name in self._names}
@@ -142,25 +138,18 @@ class Problem:
         model = self.model(x)
         return self._point(x, model, self.objective.evaluate(model, False, self._keeper))
 
-    def modelled(self, x: Vector) -> Data:
+    def modelled(self, x: Vector) -> Any:
         """The data of the model at `x`."""
-        if x is self._modelled_at:
-            return self._modelled
-        return self.objective.solver.forward(self.model(x)).astype(self._modelled.dtype, copy=False)
+        return self._keeper if x is self._modelled_at else self.objective.modelled(self.model(x))
 
     def trial_value(self, x: Vector) -> float:
         """The value on the stage's trial shots alone."""
         assert self.objective.trial
         few, traces = self.objective.trial
-        return few.value(self.model(x), self._modelled[traces] if self._whole and x is self._modelled_at else None)
+        return few.value(self.model(x), self.modelled(x)[traces] if x is self._modelled_at else None)
 
     def curvature(self, x: Vector, direction: Vector) -> float:
-        """The Gauss-Newton second derivative along `direction`, from one small trial step (Pica and others, 1990).
-
-        It is 0, for unknown, if the data are too large to hold.
-        """
-        if not self._whole:
-            return 0.0
+        """The Gauss-Newton second derivative along `direction`, from one small trial step (Pica and others, 1990)."""
         step = TRIAL_CHANGE / float(np.abs(direction).max())
         moved = x + step * direction
         of_penalties = float((self._penalty_gradient(moved) - self._penalty_gradient(x)) @ direction) / step

@@ -1,7 +1,6 @@
 """data.h5 and spectra.h5, and the same layout in memory."""
 
 import difflib
-import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,13 +11,15 @@ import numpy as np
 import tomli
 from numpy.typing import NDArray
 
+from fwi_cli.compute.reading import Reading
 from fwi_cli.errors import InputError
 from fwi_cli.io import hdf5
 from fwi_cli.io.sources import InMemory, Source, as_array, as_reals
 from fwi_cli.survey.components import NAMES, numbers_of, quantity
 from fwi_cli.survey.geometry import Geometry
+from fwi_cli.survey.placement import Placement
 from fwi_cli.survey.records import Records, Spectra, Traces
-from fwi_cli.survey.stored import Stored, chunks
+from fwi_cli.survey.stored import Stored, chunks, mapped, part_of
 
 HEADERS = ("shot", *(f"{station}_{axis}" for station in ("source", "receiver") for axis in "xyz"), "component")
 
@@ -61,14 +62,17 @@ def write_records(
     recorded: Mapping[str, NDArray[Any]] | None = None,
     datum: float | None = None,
     timed: bool = True,
+    placement: Placement | None = None,
 ) -> None:
     """`recorded` are further headers of `seismic.file.HEADERS`; with a code, the samples are in their recorder's units.
 
-    `datum` is the elevation (m) of z = 0. If records are not `timed`, their axis counts samples.
+    `datum` is the elevation (m) of z = 0. If records are not `timed`, their axis counts samples. Positions are
+    on the grid, whose `placement` on the map is noted.
     """
     geometry, recorded = records.geometry, recorded or {}
     with hdf5.creating(path, kind, stamp, 2 if "code" in recorded else 1) as file:
         file.attrs.update({} if datum is None else {"datum": datum})
+        file.attrs.update({"map": placement} if placement else {})
         if recorded:
             hdf5.add_axis(file, "recorded/trace", np.arange(geometry.traces), "1")
         for name, values in recorded.items():
@@ -107,6 +111,11 @@ def read_recorded(path: Path) -> tuple[dict[str, NDArray[np.float64]], float | N
             return found, file.attrs.get("datum")
         tables = tomli.loads(file.attrs["config"])  # release 0.1.0 had it here alone
         return found, tables.get("data", {}).get("datum", tables["grid"].get("surface", {}).get("datum", 0.0))
+
+
+def read_placement(path: Path) -> Placement | None:
+    with hdf5.opening(path) as file:
+        return Placement(*file.attrs["map"].tolist()) if "map" in file.attrs else None
 
 
 def holds_spectra(source: Source) -> bool:
@@ -153,8 +162,9 @@ def read_records(path: Source, admit: Callable[[float], None] = lambda _: None, 
         admit(math.prod(dataset.shape) * dataset.dtype.itemsize)
         if in_time and axis.attrs.get("units", "s") != "s":
             raise InputError(f"{path} has no sample interval\n  Convert its source again, with --interval.")
+        own = path.absolute()
         values = (
-            Stored(dataset.shape, dataset.dtype, functools.partial(_some_traces, path))
+            Stored(dataset.shape, dataset.dtype, lambda numbers: Reading(_some_traces, own, numbers, file=own))
             if lazily and in_time
             else dataset[()]
         )
@@ -185,7 +195,7 @@ def _records(
         raise InputError(f"{path} holds NaN or infinite values")
     order, stored = np.argsort(headers[:, 0], kind="stable"), values
     if isinstance(stored, Stored):
-        values = Stored(stored.shape, dtype, lambda numbers: stored[order[numbers]].astype(dtype))
+        values = mapped(part_of(stored, order), lambda traces: traces.astype(dtype, copy=False), room=0)
     else:
         values = (stored[order] if (np.diff(order) < 0).any() else stored).astype(dtype, copy=False)
     headers = headers[order]

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fwi_cli.compute.workers import Resident
 from fwi_cli.earth.grid import Model
-from fwi_cli.physics.protocol import Block, Data, Evaluation, Misfit, MisfitHessian
+from fwi_cli.physics.protocol import Block, Data, Evaluation, Gathers, Misfit, MisfitHessian, Modeller
 
 WHOLE = (slice(None), slice(None))
 
 
-class Combined(Resident):
+class Combined(Modeller):
     """A `Solver` around one whose every trace is added, times its weight, to the trace that `owners` names.
 
     Those ascend, and leave out none.
@@ -38,8 +37,9 @@ class Combined(Resident):
         block = self._outer(inner)
         return self._matrix[block[0], inner[0]].T @ self.finished(block, by_data, transposed=True)
 
-    def forward(self, model: Model) -> Data:
-        return self._combined(WHOLE, self._solver.forward(model))
+    def gathers(self, model: Model) -> Gathers:
+        for traces, data in self._solver.gathers(model):
+            yield self._outer((traces, WHOLE[1]))[0], self._combined((traces, WHOLE[1]), data)
 
     def born(self, model: Model, change: Model) -> Data:
         return self._combined(WHOLE, self._solver.born(model, change))

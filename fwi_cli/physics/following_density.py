@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.compute.workers import Resident
 from fwi_cli.earth.density import GARDNER_POWER, gardner, gardner_slope
 from fwi_cli.earth.grid import Model
-from fwi_cli.physics.protocol import Data, Evaluation, Misfit, MisfitHessian
+from fwi_cli.physics.protocol import Data, Evaluation, Gathers, Misfit, MisfitHessian, Modeller
 
 
-class FollowingDensity(Resident):
+class FollowingDensity(Modeller):
     """A `Solver` around one that differentiates by rho wherever it does by vp. A model's own rho is not used."""
 
     def __init__(self, solver: Any, water: NDArray[np.bool_]) -> None:
@@ -28,8 +27,8 @@ class FollowingDensity(Resident):
             gradient["vp"] = gradient["vp"] + gardner_slope(model["vp"], self._water) * by_density
         return gradient
 
-    def forward(self, model: Model) -> Data:
-        return self._solver.forward(self._model(model))
+    def gathers(self, model: Model) -> Gathers:
+        return self._solver.gathers(self._model(model))
 
     def born(self, model: Model, change: Model) -> Data:
         return self._solver.born(self._model(model), self._change(model, change))

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fwi_cli.compute.workers import Resident
 from fwi_cli.earth.grid import Grid, Model
 from fwi_cli.earth.resample import multilinear
 from fwi_cli.physics.medium import REFERENCE_DENSITY
-from fwi_cli.physics.protocol import Block, Data, Evaluation, Misfit, MisfitHessian
+from fwi_cli.physics.protocol import Block, Data, Evaluation, Gathers, Misfit, MisfitHessian, Modeller
 from fwi_cli.survey.geometry import Geometry
 
 
@@ -24,19 +23,20 @@ def source_strengths(grid: Grid, geometry: Geometry, model: Model) -> NDArray[np
     return REFERENCE_DENSITY / (multilinear(grid, geometry.sources) @ model["rho"].ravel())
 
 
-class WithSourceDensity(Resident):
+class WithSourceDensity(Modeller):
     """A `Solver` around one whose sources have strength 1."""
 
     def __init__(self, solver: Any, grid: Grid, geometry: Geometry) -> None:
         self._solver, self._grid, self._geometry = solver, grid, geometry
         self._at_sources = multilinear(grid, geometry.sources)
 
-    def _by_trace(self, model: Model) -> NDArray[np.float64]:
-        return source_strengths(self._grid, self._geometry, model)[self._geometry.shot_of_trace, None]
+    def _by_trace(self, by_shot: NDArray[np.float64], traces: slice = slice(None)) -> NDArray[np.float64]:
+        return by_shot[self._geometry.shot_of_trace[traces], None]
 
-    def forward(self, model: Model) -> Data:
-        data = self._solver.forward(model)
-        return (self._by_trace(model) * data).astype(data.dtype)
+    def gathers(self, model: Model) -> Gathers:
+        strengths = source_strengths(self._grid, self._geometry, model)
+        for traces, data in self._solver.gathers(model):
+            yield traces, (self._by_trace(strengths, traces) * data).astype(data.dtype)
 
     def _relative_change(self, model: Model, change: Model) -> NDArray[np.float64]:
         """[shot]: of its strength."""
@@ -54,18 +54,19 @@ class WithSourceDensity(Resident):
     def born(self, model: Model, change: Model) -> Data:
         scattered = self._solver.born(model, change)
         if "rho" in change:
-            relative = self._relative_change(model, change)[self._geometry.shot_of_trace, None]
+            relative = self._by_trace(self._relative_change(model, change))
             scattered = scattered + relative * self._solver.forward(model)
-        return self._by_trace(model) * scattered
+        return self._by_trace(source_strengths(self._grid, self._geometry, model)) * scattered
 
     def evaluate(self, model: Model, misfit: Misfit, illuminate: bool = False) -> Evaluation:
-        strengths = self._by_trace(model)
+        strengths = source_strengths(self._grid, self._geometry, model)
 
         def scaled(block: Block, data: Data) -> tuple[Any, Data]:
-            data = (strengths[block[0]] * data).astype(data.dtype)
+            gain = self._by_trace(strengths, block[0])
+            data = (gain * data).astype(data.dtype)
             value, by_data = misfit(block, data)
             # The solver sums values over the blocks, so the shots' derivatives travel with them.
-            return np.append(self._by_shot(block, by_data, data), value), strengths[block[0]] * by_data
+            return np.append(self._by_shot(block, by_data, data), value), gain * by_data
 
         evaluation = self._solver.evaluate(model, scaled, illuminate)
         by_shot, evaluation.value = evaluation.value[:-1], float(evaluation.value[-1])
@@ -74,11 +75,10 @@ class WithSourceDensity(Resident):
         return evaluation
 
     def hessian(self, model: Model, change: Model, misfit_hessian: MisfitHessian) -> Model:
-        strengths, of_shot = self._by_trace(model), self._relative_change(model, change)
-        relative = of_shot[self._geometry.shot_of_trace, None]
+        strengths, of_shot = source_strengths(self._grid, self._geometry, model), self._relative_change(model, change)
 
         def scaled(block: Block, data: Data, moved: Data) -> tuple[Data, Data]:
-            gain, shift = strengths[block[0]], relative[block[0]]
+            gain, shift = self._by_trace(strengths, block[0]), self._by_trace(of_shot, block[0])
             residual, its_change = misfit_hessian(block, gain * data, gain * (moved + shift * data))
             return gain * residual, gain * (its_change + shift * residual)
 
@@ -86,6 +86,7 @@ class WithSourceDensity(Resident):
         if "rho" in product:
             data, moved, whole = self.forward(model), self.born(model, change), (slice(None), slice(None))
             residual, its_change = misfit_hessian(whole, data, moved)
+            relative = self._by_trace(of_shot)
             by_shot = self._by_shot(whole, its_change, data) + self._by_shot(whole, residual, moved + relative * data)
             product["rho"] += self._by_density(model, by_shot)
         return product

@@ -8,19 +8,18 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from fwi_cli.compute.workers import Resident
 from fwi_cli.earth.grid import Model
-from fwi_cli.physics.protocol import Block, Data, Evaluation, Misfit, Solver
+from fwi_cli.physics.protocol import Block, Data, Evaluation, Gathers, Misfit, Modeller, Solver
 
 
-class Windowed(Resident):
+class Windowed(Modeller):
     """A `Solver` whose data are those of a time-domain one, times `weights` [time, frequency]."""
 
     def __init__(self, solver: Solver, weights: NDArray[Any]) -> None:
         self._solver, self._weights = solver, weights
 
-    def forward(self, model: Model) -> Data:
-        return self._solver.forward(model) @ self._weights
+    def gathers(self, model: Model) -> Gathers:
+        return ((traces, data @ self._weights) for traces, data in self._solver.gathers(model))
 
     def born(self, model: Model, change: Model) -> Data:
         return self._solver.born(model, change) @ self._weights

@@ -53,6 +53,8 @@ def _of_result(kind: str, experiment: Experiment, stages: list[Stage], more: obj
         parts |= {"low_cut": config.survey.low_cut, "gauge": config.survey.gauge}
         parts["physics"] = config.physics.model_dump(exclude_defaults=True)
         parts["numerics"] = config.numerics.model_dump(exclude_defaults=True, exclude={"memory", "coarsen"})
+    if kind == "data":
+        parts["map"] = config.grid.map and config.grid.map.model_dump()
     if kind in ("spectra", "inversion") and experiment.observed:
         parts["observed"] = [experiment.observed.values]
     if kind == "inversion":

@@ -25,7 +25,6 @@ from fwi_cli.survey.records import Records, Spectra, Traces
 
 MOST_COARSENING = 3.0  # of a low frequency's mesh, over the highest's
 FINER = 2.0  # the meshes by which a shortcut is corrected
-RESAMPLING_SECONDS = 3e-8  # for each of the user's nodes, to a mesh and back
 EARLY_PERIODS = 1.0  # that are kept before the earliest possible arrival, for what filters have moved there
 
 
@@ -140,5 +139,7 @@ class FrequencyDomain:
             nodes = math.prod(window_grid(grid, group.window).shape)
             solved = sum(mesh.nodes for mesh in meshes) * nodes / math.prod(grid.shape)
             shots = int(np.ptp(geometry.shot_of_trace[group.traces])) + 1
-            seconds += helmholtz.seconds_a_node(shots) * solved + RESAMPLING_SECONDS * nodes * len(set(meshes))
+            seconds += helmholtz.seconds_a_node(shots) * solved + helmholtz.RESAMPLING_SECONDS * nodes * len(
+                set(meshes)
+            )
         return seconds

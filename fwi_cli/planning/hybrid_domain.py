@@ -1,6 +1,7 @@
 """Stages in the hybrid domain: records as in time, and a few frequencies of them."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +17,14 @@ from fwi_cli.physics.time_domain.parts import TimeDomainParts
 from fwi_cli.physics.time_domain.solver import TimeDomainSolver
 from fwi_cli.physics.windowed import Windowed
 from fwi_cli.planning.bands import time_band
-from fwi_cli.planning.domain import Simulation
+from fwi_cli.planning.domain import QUICK_SHARE, Shortcut, Simulation
 from fwi_cli.planning.time_domain import TimeDomain
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Spectra, Traces, end_taper, ends_loudly
 from fwi_cli.survey.stored import mapped
 from fwi_cli.survey.wavelets import Wavelet
 
+SHORTCUT_ITERATIONS = 3  # correcting costs about what one gradient saves, and these gradients are long
 CUTOFF = 1.2  # of a windowed stage's low-pass filter, over its highest frequency
 
 
@@ -66,7 +68,7 @@ class HybridDomain:
         if not stage.fit.window:
             return observed.spectra(stage.complex_frequencies)
         records, weights = self.time.data(self._in_time(stage), observed), self._transform(stage)
-        return Spectra(records.geometry, stage.complex_frequencies, mapped(records.values, lambda at, _: at @ weights))
+        return Spectra(records.geometry, stage.complex_frequencies, mapped(records.values, lambda at: at @ weights))
 
     def solver(self, stage: Stage, geometry: Geometry) -> Solver:
         if stage.fit.window:
@@ -74,8 +76,18 @@ class HybridDomain:
         own, like = self.simulation, Spectra(geometry, stage.complex_frequencies, np.empty(0))
         return own.of_stage(lambda each: self.driver(stage, each), like)
 
-    def shortcut(self, stage: Stage, geometry: Geometry) -> None:
-        return None
+    def _quickest(self, stage: Stage) -> Stage:
+        """On its shortcut's mesh, if it has one. That is for body waves alone."""
+        own, mesh, sampling = self.simulation, stage.mesh, stage.sampling
+        steady = not (stage.fit.window or sampling.redraw) and stage.search.iterations >= SHORTCUT_ITERATIONS
+        if not (own.meshing and steady and self.time.order == 8) or mesh.free_surface or own.meshing.floor:
+            return stage
+        quick = own.mesh_holding(stage, QUICK_SHARE * stage.band.highest)
+        return replace(stage, mesh=quick) if quick.spacing > 1.1 * mesh.spacing else stage
+
+    def shortcut(self, stage: Stage, geometry: Geometry) -> Shortcut | None:
+        quick = self._quickest(stage)
+        return None if quick is stage else Shortcut(partial(self.solver, quick), partial(self.solver, stage))
 
     def comparison(self, stage: Stage, data: Records, plain: Comparison, processing: Processing) -> Comparison:
         return plain
@@ -84,7 +96,7 @@ class HybridDomain:
         return self.driver(stage, geometry).memory_needed(self.simulation.start, True)
 
     def gradient_seconds(self, stage: Stage, geometry: Geometry) -> float:
-        return self.driver(stage, geometry).core_seconds(self.simulation.start, True)
+        return self.driver(self._quickest(stage), geometry).core_seconds(self.simulation.start, True)
 
 
 def warn_of_loud_ends(records: Traces, damping: float | None) -> None:

@@ -20,4 +20,5 @@ def fixed_bytes(experiment: Experiment, mesh: Mesh, inverting: bool) -> float:
 def records_bytes(experiment: Experiment, samples: int, in_memory: bool = False) -> float:
     """The observed records, a stage's filtered copy, and its modelled ones. The user's may stay on disk."""
     whole = (20.0 if experiment.config.numerics.precision == "double" else 10.0) * experiment.geometry.traces * samples
-    return min(whole, 3 * experiment.budget.for_records) if experiment.observed and not in_memory else whole
+    on_disk = experiment.budget.remote or (experiment.observed and not in_memory)
+    return min(whole, 3 * experiment.budget.for_records) if on_disk else whole

@@ -1,5 +1,6 @@
 """From a stage and the observed data to the function that the stage minimises."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -16,9 +17,10 @@ from fwi_cli.inversion.stage import Stage
 from fwi_cli.physics.corrected import Corrected
 from fwi_cli.physics.protocol import Solver
 from fwi_cli.planning import shot_sampling
-from fwi_cli.planning.domain import Domain
+from fwi_cli.planning.domain import Domain, Shortcut
 from fwi_cli.planning.hybrid_domain import HybridDomain, warn_of_loud_ends
-from fwi_cli.survey.records import Records, Traces, chosen
+from fwi_cli.survey.records import Records, Traces, chosen, chosen_lazily
+from fwi_cli.survey.stored import Stored, collected
 
 
 def stage_misfit(
@@ -36,15 +38,26 @@ def stage_misfit(
         normalise=table.normalise,
         source_reach=0.0 if table.estimate_source else None,
     )
-    return DataMisfit(data, used * weights, domain.comparison(stage, data, plain, processing))
+    return DataMisfit(
+        data, used * weights, domain.comparison(stage, data, plain, processing), domain.simulation.workers
+    )
+
+
+def _correction(shortcut: Shortcut, like: Records, model: Model) -> Records:
+    """What the shortcut's quick data lack in this `model`."""
+    room, traces = 0 if isinstance(like.values, Stored) else math.inf, like.geometry.traces
+    values = collected(shortcut.accurate(like.geometry).gathers(model), traces, room)
+    for some, data in shortcut.quick(like.geometry).gathers(model):
+        values[some] = values[some] - data
+    return replace(like, values=values)
 
 
 def stage_objective(
     stage: Stage, domain: Domain, processing: Processing, observed: Records, first: Model | None = None
 ) -> Objective:
     """`first` is the model with which an inversion begins the stage. The domain's shortcut is corrected there."""
-    if processing.held_out.any() and observed.values.nbytes:  # they need not be modelled
-        observed = chosen(observed, ~processing.held_out[observed.geometry.whole_numbers])
+    if processing.held_out.any():  # they need not be modelled
+        observed = chosen_lazily(observed, ~processing.held_out[observed.geometry.whole_numbers])
     own, shot_of_trace = domain.simulation, observed.geometry.shot_of_trace
     reference = first if first and stage.regularisation.reference == "stage" else own.start
     penalty = Penalty(stage.regularisation, own.grid, {name: reference[name] for name in stage.search.bounds})
@@ -58,9 +71,7 @@ def stage_objective(
     whole = misfit_of(observed)
     shortcut, correction = first and domain.shortcut(stage, observed.geometry), None
     if first and shortcut:
-        data = whole.observed
-        accurate = shortcut.accurate(data.geometry).forward(first)
-        correction = replace(data, values=accurate - shortcut.quick(data.geometry).forward(first))
+        correction = _correction(shortcut, whole.observed, first)
 
     def objective(part: Callable[[Records], Records] | None = None, **others: Any) -> Objective:
         """On a `part` of the data, or on all."""

@@ -167,7 +167,7 @@ def _time_domain(experiment: Experiment, simulation: Simulation, order: int, mes
         order,
         onset=onset_of(experiment.wavelet),
         room=budget.bytes - taken,
-        records_room=budget.for_records if observed else math.inf,
+        records_room=budget.in_memory if observed or budget.remote else math.inf,
         noisy=observed or bool(experiment.config.survey.noise),
         lowest=max((each[0] for each in (filters.band, filters.limits) if each), default=0.0),
     )

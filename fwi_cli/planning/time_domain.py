@@ -1,5 +1,6 @@
 """Stages and modelling in time."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -29,6 +30,7 @@ from fwi_cli.planning.domain import QUICK_SHARE, SHORTCUT_GRADIENTS, Shortcut, S
 from fwi_cli.rounding import rounded
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Traces, window_weights
+from fwi_cli.survey.stored import collected
 from fwi_cli.survey.wavelets import Wavelet, low_passed, lowpass_delay
 
 TUNED_BELOW = 7.0  # points a wavelength: with more, Taylor's weights are as good
@@ -144,7 +146,8 @@ class TimeDomain:
     def modelled(self, mesh: Mesh, model: Model, geometry: Geometry) -> Traces:
         like = Traces(geometry, self.sampling.times, None)
         solver = self.simulation.with_stations(partial(self.modeller, mesh, model), model, like)
-        return replace(like, values=solver.forward(model))
+        room = self.records_room if self.simulation.workers.remote else math.inf
+        return replace(like, values=collected(solver.gathers(model), geometry.traces, room))
 
     def data(self, stage: Stage, observed: Records) -> Traces:
         assert isinstance(observed, Traces)
@@ -157,11 +160,10 @@ class TimeDomain:
         return own.of_stage(partial(self.of_stage, stage), like)
 
     def _quickest(self, stage: Stage, geometry: Geometry) -> Stage:
-        """On its shortcut's mesh, if it has one. That is for pressure alone, and for records that fit in memory."""
+        """On its shortcut's mesh, if it has one. That is for pressure alone."""
         own, sampling = self.simulation, stage.sampling
         gradients = stage.search.iterations * (sampling.batch or sampling.supershots or geometry.shots) / geometry.shots
-        held = 8 * geometry.traces * len(self.times(stage)) <= self.records_room
-        if not (own.meshing and held and self.order == 8) or own.meshing.staggered or gradients < SHORTCUT_GRADIENTS:
+        if not (own.meshing and self.order == 8) or own.meshing.staggered or gradients < SHORTCUT_GRADIENTS:
             return stage
         mesh = own.mesh_holding(stage, QUICK_SHARE * stage.band.highest)
         return replace(stage, mesh=mesh) if mesh.spacing > 1.1 * stage.mesh.spacing else stage

@@ -17,6 +17,7 @@ from fwi_cli.survey.geometry import Geometry
 
 WIDTH = 9.0  # inches
 DOTS_PER_INCH = 150
+CROWDED = 1000  # receivers: the usual marks of more would hide the model
 SIGNED_COLOURS = "RdBu_r"
 LINE_STYLES: tuple[dict[str, Any], ...] = (  # of what is true or observed, initial, and final
     {"color": "black", "linewidth": 1.4},
@@ -72,7 +73,8 @@ def vertical_section(grid: Grid, shot: Geometry) -> tuple[Grid, Any, Geometry]:
 def draw_stations(ax: Axes, geometry: Geometry) -> None:
     receivers = np.unique(geometry.receivers @ [1, 1j])
     style: dict[str, Any] = {"linestyle": "", "markeredgewidth": 0.3, "markeredgecolor": "black", "clip_on": False}
-    ax.plot(receivers.imag, receivers.real, marker="v", markersize=4, color="white", label="receivers", **style)
+    small = {"markersize": 1, "markeredgewidth": 0} if len(receivers) > CROWDED else {"markersize": 4}
+    ax.plot(receivers.imag, receivers.real, marker="v", color="white", label="receivers", **(style | small))
     ax.plot(*geometry.sources.T[::-1], marker="*", markersize=7, color="red", label="sources", **style)
 
 

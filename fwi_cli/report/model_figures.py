@@ -1,6 +1,5 @@
 """Figures of models, their logs, and the course of an inversion."""
 
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from fwi_cli.earth.grid import UNITS, Field, Grid, inner_columns
 from fwi_cli.inversion.loop import Row
 from fwi_cli.physics.mesh import Mesh
-from fwi_cli.report import canvas
+from fwi_cli.report import canvas, volume_figures
 from fwi_cli.survey.geometry import Geometry
 
 MOST_STAGE_LABELS = 16
@@ -24,29 +23,19 @@ def _labelled(text: str, name: str) -> str:
     return f"{text} ({UNITS[name]})".removesuffix(" (1)")
 
 
-def slices(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry | None) -> Figure:
-    """Three orthogonal planes through the middle of each of a 3D parameter's fields, side by side."""
-    labels = {"z": "Depth (m)", "y": "y (m)", "x": "x (m)"}
-    figure, axes = canvas.panels(3, len(fields), 2.7, 3.0 * len(fields) + 1.2, sharex="row", sharey="row")
-    planes: Any = [[field.take(grid.shape[axis] // 2, axis) for field in fields.values()] for axis in range(3)]
-    low, high = (pick([pick(plane) for row in planes for plane in row]) for pick in (np.min, np.max))
-    room = 0.001 * abs(high) or 0.001
-    colours: dict[str, Any] = {"cmap": "viridis", "vmin": min(low, high - room), "vmax": max(high, low + room)}
-    for ax, (axis, (column, label)) in zip(axes, itertools.product(range(3), enumerate(fields)), strict=True):
-        title = f"{label}, {grid.axes[axis]} = {grid.nodes(axis)[grid.shape[axis] // 2]:.10g} m"
-        image = canvas.draw_section(ax, grid.without(axis), planes[axis][column], title, **colours)
-        down, along = (letter for letter in grid.axes if letter != grid.axes[axis])
-        ax.set(xlabel=labels[along], ylabel="" if column else labels[down], aspect="equal")
-        if geometry:
-            canvas.draw_stations(ax, geometry.without(axis))
-    figure.colorbar(image, ax=axes, label=_labelled(name, name), aspect=40, pad=0.015)
-    return figure
+def planes(grid: Grid, name: str, fields: dict[str, Field]) -> dict[str, Figure]:
+    """More of a 3D parameter's fields than `models` shows, by the figure's name."""
+    quantity = _labelled(name, name)
+    return {
+        f"depth_slices_{name}": volume_figures.depth_slices(grid, quantity, fields),
+        f"sections_{name}": volume_figures.sections(grid, quantity, fields),
+    }
 
 
 def models(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry | None = None) -> Figure:
     """One parameter's "True", "Initial" and "Final" fields, or some of them, on one colour scale."""
     if grid.ndim == 3:
-        return slices(grid, name, fields, geometry)
+        return volume_figures.middle_planes(grid, _labelled(name, name), fields, geometry)
     compared = "True" if "True" in fields else "Initial"
     figure, axes = canvas.section_panels(grid, len(fields) + ("Final" in fields))
     low, high = min(np.nanmin(field) for field in fields.values()), max(np.nanmax(field) for field in fields.values())

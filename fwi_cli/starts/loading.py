@@ -20,7 +20,7 @@ def load_experiment(source: Path | Mapping[str, Any], settings: Sequence[str], r
     described = read_config(source, settings)
     with reading(described.path, described.config), single_threaded_blas():
         described, chosen, measured = completed(described)
-        inputs, start = read_inputs(described, request.purpose), described.config.model.initial
+        inputs, start = read_inputs(described, request.purpose, request.workers.remote), described.config.model.initial
         inputs.notes.extend(
             f"From the records: {key} = {shown(value)[:300]}" for key, value in flattened(chosen).items()
         )

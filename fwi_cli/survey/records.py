@@ -10,7 +10,7 @@ from scipy import fft
 
 from fwi_cli.survey.components import names_of
 from fwi_cli.survey.geometry import Geometry
-from fwi_cli.survey.stored import mapped
+from fwi_cli.survey.stored import mapped, part_of
 from fwi_cli.survey.wavelets import LOWPASS_RINGING, butterworth
 
 TAPER_SHARE = 0.05  # of a record's length
@@ -59,12 +59,12 @@ class Traces:
         )
         pairs = weights.view(float).astype(self.values.dtype)
 
-        def transformed(chunk: NDArray[Any], traces: slice) -> NDArray[Any]:
-            if begins is not None:
-                chunk = chunk * window_weights(self.times, (begins[traces, None], np.inf), ramp).astype(chunk.dtype)
+        def transformed(chunk: NDArray[Any], begin: Any = None) -> NDArray[Any]:
+            if begin is not None:
+                chunk = chunk * window_weights(self.times, (begin[:, None], np.inf), ramp).astype(chunk.dtype)
             return chunk @ pairs
 
-        values = mapped(self.values, transformed)
+        values = mapped(self.values, transformed, *([] if begins is None else [begins]))
         return Spectra(self.geometry, frequencies, values.view(np.result_type(values, np.complex64)))
 
     def low_passed(self, cutoff: float | None, kept: slice, noisy: bool, room: float) -> "Traces":
@@ -74,17 +74,17 @@ class Traces:
         """
         times, every, count = self.times[kept], kept.step, len(self.times)
         if not (cutoff or (noisy and every > 1)):
-            return Traces(self.geometry, times, mapped(self.values, lambda chunk, _: chunk[:, kept], room))
+            return Traces(self.geometry, times, mapped(self.values, lambda chunk: chunk[:, kept], room=room))
         ringing = 1.5 * LOWPASS_RINGING / (cutoff * self.interval) if cutoff else 40 * every
         length = fft.next_fast_len(count + math.ceil(ringing), True)
         frequencies = fft.rfftfreq(length, self.interval)
         nyquists = 2 * every * self.interval * frequencies
         response = butterworth(frequencies, cutoff) if cutoff else window_weights(nyquists, (0, 0.7), 0.3)
 
-        def filtered(chunk: NDArray[Any], _: Any) -> NDArray[Any]:
+        def filtered(chunk: NDArray[Any]) -> NDArray[Any]:
             return fft.irfft(fft.rfft(chunk, length) * response, length)[:, :count][:, kept].astype(chunk.dtype)
 
-        return Traces(self.geometry, times, mapped(self.values, filtered, room))
+        return Traces(self.geometry, times, mapped(self.values, filtered, room=room))
 
 
 Records = Spectra | Traces
@@ -110,6 +110,11 @@ def window_weights(times: NDArray[np.float64], window: Any, ramp: float) -> NDAr
 
 def chosen(records: Kind, traces: Any) -> Kind:
     return replace(records, geometry=records.geometry.chosen(traces), values=records.values[traces])
+
+
+def chosen_lazily(records: Kind, traces: Any) -> Kind:
+    """Records that are on disk stay there."""
+    return replace(records, geometry=records.geometry.chosen(traces), values=part_of(records.values, traces))
 
 
 def one_shot(records: Kind, shot: int) -> Kind:

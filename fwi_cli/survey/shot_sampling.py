@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.survey.geometry import Blend, Geometry
-from fwi_cli.survey.records import Kind, chosen
+from fwi_cli.survey.records import Kind, chosen_lazily
 
 
 def batch(records: Kind, shots: NDArray[np.int64], count: int, random: np.random.Generator) -> Kind:
     """One shot from each of `count` runs of `shots`, so that every batch spans the line."""
     cuts = np.floor(np.arange(count + 1) * len(shots) / count).astype(int)
     picked = shots[random.integers(cuts[:-1], np.maximum(cuts[1:], cuts[:-1] + 1))]
-    return chosen(records, np.isin(records.geometry.shot_of_trace, picked))
+    return chosen_lazily(records, np.isin(records.geometry.shot_of_trace, picked))
 
 
 def is_fixed_spread(geometry: Geometry) -> bool:

@@ -1,7 +1,6 @@
 """What a seismic file holds, whatever its format."""
 
 import importlib
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.compute.reading import Reading
 from fwi_cli.errors import InputError, warn
+from fwi_cli.survey.stored import Reader
 
 STATIONS = ("source", "receiver")
 # By trace, each with its value where a file does not say. Lengths are in metres and times in seconds.
@@ -39,7 +40,7 @@ class SeismicFile:
     path: Path
     kind: str
     headers: Headers
-    raw: Callable[[NDArray[np.int64]], NDArray[Any]]  # some traces [trace, sample] as stored, padded to `samples`
+    reader: Reader  # of some traces [trace, sample] as stored, padded to `samples`
     notes: list[str] = field(default_factory=list)  # what was assumed
     caveats: list[str] = field(default_factory=list)  # what it says of its records, and is not used
     words: Headers = field(default_factory=dict)  # SEG-Y's words that can hold a position, by Seismic Unix's names
@@ -47,7 +48,7 @@ class SeismicFile:
 
     def __post_init__(self) -> None:
         count = len(self.headers["record"])
-        self.headers = {name: np.full(count, self.headers.get(name, usual), float) for name, usual in HEADERS.items()}
+        self.headers = {name: compact(self.headers.get(name, usual), count) for name, usual in HEADERS.items()}
 
     @property
     def traces(self) -> int:
@@ -62,13 +63,36 @@ class SeismicFile:
         """The longest (s)."""
         return float(self.headers["interval"].max()) or None
 
-    def read(self, numbers: NDArray[np.int64]) -> NDArray[Any]:
-        """A trace that is not finite comes back dead: all zeros."""
-        values = self.raw(numbers)
-        if not (finite := np.isfinite(values).all(axis=1)).all():
-            warn(f"{self.path}: some traces hold NaN or infinite values, and are taken as dead")
-            values = np.where(finite[:, None], values, 0)
-        return values
+    def raw(self, numbers: NDArray[np.int64]) -> NDArray[Any]:
+        return self.reader(numbers)()
+
+    @property
+    def live_reader(self) -> Reader:
+        """A trace that is not finite comes back dead: all zeros. It does not keep the headers in memory."""
+        path, reader = self.path, self.reader
+        return lambda numbers: Reading(_finite, reader(numbers), path)
+
+
+def _finite(values: NDArray[Any], path: Path) -> NDArray[Any]:
+    if not (finite := np.isfinite(values).all(axis=1)).all():
+        warn(f"{path}: some traces hold NaN or infinite values, and are taken as dead")
+        values = np.where(finite[:, None], values, 0)
+    return values
+
+
+def compact(values: Any, count: int) -> NDArray[np.float64]:
+    """A header of so many traces. Most are the same for all: they then take no memory, and cannot be changed."""
+    values = np.broadcast_to(np.asarray(values, float), count)
+    same = count and (not values.strides[0] or (values == values[0]).all() or np.isnan(values).all())
+    return np.broadcast_to(values[0], count) if same else values
+
+
+def some_of(headers: Headers, traces: NDArray[Any]) -> Headers:
+    """`traces` are numbers, or a mask."""
+    numbers = np.flatnonzero(traces) if traces.dtype == bool else traces
+    if np.array_equal(numbers, np.arange(len(headers["file"]))):
+        return dict(headers)
+    return {name: compact(values[numbers], len(numbers)) for name, values in headers.items()}
 
 
 def library(name: str) -> Any:

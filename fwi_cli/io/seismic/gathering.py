@@ -1,5 +1,6 @@
 """Between the traces of files and the program's own records."""
 
+import functools
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.errors import InputError
-from fwi_cli.io.records import read_recorded, read_records
+from fwi_cli.io.records import read_placement, read_recorded, read_records
 from fwi_cli.io.seismic import codes
-from fwi_cli.io.seismic.file import HEADERS, STATIONS, Headers, SeismicFile
+from fwi_cli.io.seismic.file import HEADERS, STATIONS, Headers, SeismicFile, compact
 from fwi_cli.io.seismic.opening import open_seismic
 from fwi_cli.io.sources import Source
 from fwi_cli.io.text import require_file
 from fwi_cli.survey.records import Traces
+from fwi_cli.survey.stored import reading_of
 
 OURS = "fwi-cli records"
 
@@ -31,7 +33,7 @@ def depths_of(headers: Headers, station: str, datum: float, ground: NDArray[np.f
 
 
 def open_traces(path: Source, sample_format: str | None = None) -> SeismicFile:
-    """A seismic file, or records in the layout of data.h5."""
+    """A seismic file, or records in the layout of data.h5. Its x and y are the map's."""
     if isinstance(path, Path) and not is_ours(path):
         return open_seismic(path, sample_format)
     records = read_records(path, lazily=True)
@@ -45,11 +47,14 @@ def open_traces(path: Source, sample_format: str | None = None) -> SeismicFile:
     if geometry.components is not None:
         names, which = np.unique(geometry.component_names, return_inverse=True)
         headers["code"] = recorded.get("code", np.array([codes.BY_COMPONENT[name] for name in names])[which])
+    placement = read_placement(path) if isinstance(path, Path) else None
     for station, positions in zip(
         STATIONS, (geometry.sources[geometry.shot_of_trace], geometry.receivers), strict=True
     ):
         z = positions[:, 0]
         headers |= {f"{station}_{axis}": at for axis, at in zip(geometry.axes[1:], positions.T[1:], strict=True)}
+        if placement:
+            headers[f"{station}_x"], headers[f"{station}_y"] = placement.to_map(positions[:, :0:-1]).T
         if "code" in recorded and np.allclose(depths_of(recorded, station, datum or 0.0, 0.0), z):
             continue  # it was converted, and nobody has moved its stations since
         buried = recorded.get(f"{station}_depth", np.maximum(z, 0) * (station == "source"))
@@ -58,13 +63,14 @@ def open_traces(path: Source, sample_format: str | None = None) -> SeismicFile:
             f"{station}_{name}": each
             for name, each in (("z", z), ("depth", buried), ("elevation", elevation), ("datum", datum))
         }
-    return SeismicFile(Path(str(path)), OURS, headers, records.values.__getitem__, datum=datum)
+    return SeismicFile(Path(str(path)), OURS, headers, functools.partial(reading_of, records.values), datum=datum)
 
 
 def joined_headers(files: Sequence[SeismicFile]) -> Headers:
     """One file's after another; with "file" and "trace", which say where each trace is."""
-    headers = {name: np.concatenate([file.headers[name] for file in files]) for name in HEADERS}
-    headers["file"] = np.repeat(np.arange(len(files), dtype=float), [file.traces for file in files])
+    counts = [file.traces for file in files]
+    headers = {name: compact(np.concatenate([file.headers[name] for file in files]), sum(counts)) for name in HEADERS}
+    headers["file"] = compact(np.repeat(np.arange(len(files)), counts), sum(counts))
     headers["trace"] = np.concatenate([np.arange(file.traces, dtype=float) for file in files])
     return headers
 

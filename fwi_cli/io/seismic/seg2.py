@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.compute.reading import Reading
 from fwi_cli.errors import InputError
 from fwi_cli.io.seismic import codes
 from fwi_cli.io.seismic.file import STATIONS, Headers, SeismicFile
@@ -154,11 +155,17 @@ def read(path: Path, _: str | None) -> SeismicFile | None:
     notes += ["each trace is divided by its STACK"] * bool((_numbers(keys, "STACK") > 1).any())
     notes += ["traces of negative POLARITY are turned over"] * bool((headers["gain"] < 0).any())
 
-    def raw(numbers: NDArray[np.int64]) -> NDArray[Any]:
-        content, values = path.read_bytes(), np.zeros((len(numbers), max(each.samples for each in traces)), np.float32)
-        with np.errstate(all="ignore"):
-            for row, number in zip(values, numbers, strict=True):
-                row[: traces[number].samples] = _decoded(content, traces[number], order)
-        return values
+    own, longest = path.absolute(), max(each.samples for each in traces)
 
-    return SeismicFile(path, "SEG-2", headers, raw, notes, caveats)
+    def reader(numbers: NDArray[np.int64]) -> Reading:
+        return Reading(_samples, own, [traces[number] for number in numbers], longest, order, file=own)
+
+    return SeismicFile(path, "SEG-2", headers, reader, notes, caveats)
+
+
+def _samples(path: Path, traces: list[Any], longest: int, order: str) -> NDArray[Any]:
+    content, values = path.read_bytes(), np.zeros((len(traces), longest), np.float32)
+    with np.errstate(all="ignore"):
+        for row, trace in zip(values, traces, strict=True):
+            row[: trace.samples] = _decoded(content, trace, order)
+    return values

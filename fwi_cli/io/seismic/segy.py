@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from fwi_cli.errors import warn
 from fwi_cli.io.seismic import codes
-from fwi_cli.io.seismic.file import Headers, SeismicFile
+from fwi_cli.io.seismic.file import Headers, SeismicFile, compact
 from fwi_cli.io.seismic.segy_layout import FILE_HEADER, TRACE_HEADER, Traces, find_traces, read_bytes
 from fwi_cli.io.units import FOOT
 
+HEADERS_AT_ONCE = 2**14
 UNNORMALISED = 0.02  # of IBM floats: more suggest that they are IEEE's
 OWN_DATUM = "Elevations are true ones, and z = 0 lies at"  # in the text header of this program's files
 # By Seismic Unix's names.
@@ -48,7 +49,13 @@ def _scaled(values: NDArray[np.float64], scalars: Any) -> NDArray[np.float64]:
 
 def _words(traces: Traces, in_feet: bool) -> Headers:
     """With their scalars, and lengths in metres."""
-    order, rows = traces.layout.order, traces.headers()
+    count, order = len(traces.starts), traces.layout.order
+    runs = (traces.headers(slice(at, at + HEADERS_AT_ONCE)) for at in range(0, count, HEADERS_AT_ONCE))
+    parts = [{name: compact(each, len(rows)) for name, each in _parsed(rows, order, in_feet).items()} for rows in runs]
+    return {name: compact(np.concatenate([part.pop(name) for part in parts]), count) for name in list(parts[0])}
+
+
+def _parsed(rows: NDArray[np.uint8], order: str, in_feet: bool) -> Headers:
     words = {name: _column(rows, byte, order + "i4") for name, byte in _LONG.items()}
     words |= {name: _column(rows, byte, order + "i2") for name, byte in _SHORT.items()}
     for scalar, names in (("scalel", HEIGHTS), ("scalco", COORDINATES)):
@@ -81,7 +88,8 @@ def _intervals(head: bytes, order: str, in_traces: NDArray[np.float64], caveats:
 
 def _caveats(binary: dict[int, int], words: Headers, revised: bool) -> list[str]:
     """`binary` are the file header's words, by their bytes. In SU and revision 0, bytes 181 to 240 are anyone's."""
-    live = {name: values[~np.isin(words["trid"], list(codes.AUXILIARY))] for name, values in words.items()}
+    used = ~np.isin(words["trid"], list(codes.AUXILIARY))
+    live = words if used.all() else {name: values[used] for name, values in words.items()}
     varying = {name for name, values in live.items() if len(np.unique(values)) > 1}
     found = {
         "its amplitudes have had a gain that changes with time (bytes 3253-3254)": binary[3253] in (2, 3, 4),
@@ -145,7 +153,7 @@ def read(path: Path, sample_format: str | None) -> SeismicFile | None:
         "polarity": binary[3257] * (binary[3257] in (1, 2)),
     }
     if layout.format == "ibm" and not sample_format:
-        some = traces.raw(np.unique(np.linspace(0, len(unit) - 1, 20).astype(int)))
+        some = traces.raw(np.unique(np.linspace(0, len(unit) - 1, 20).astype(int)))()
         fractions = some.view(layout.order + "u4") & 0xFFFFFF
         if np.sum((fractions > 0) & (fractions < 2**20)) > UNNORMALISED * np.count_nonzero(fractions):
             warn(

@@ -6,12 +6,14 @@ segyio misreads unnormalised IBM floats and cannot overrule a format, and ObsPy 
 
 import struct
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fwi_cli.compute.reading import Reading
 from fwi_cli.errors import InputError
 
 FILE_HEADER, TEXT_HEADER, TRACE_HEADER = 3600, 3200, 240
@@ -143,6 +145,16 @@ def _decode(raw: NDArray[np.uint8], layout: Layout) -> NDArray[Any]:
     return raw.view(layout.order + np.dtype(layout.format).str[1:]).astype(float if layout.width == 8 else np.float32)
 
 
+def _rows(path: Path, starts: NDArray[np.int64], counts: Any, width: int) -> NDArray[np.uint8]:
+    rows = np.zeros((len(starts), width), np.uint8)
+    with path.open("rb", buffering=0) as file:
+        for row, start, count in zip(rows, starts.tolist(), np.broadcast_to(counts, len(rows)).tolist(), strict=True):
+            file.seek(start)
+            if file.readinto(row[:count].data) < count:
+                raise InputError(f"{path} has become shorter while it was being read")
+    return rows
+
+
 @dataclass(frozen=True, eq=False)
 class Traces:
     """By trace: the bytes at which its header and its samples begin, and the number of those."""
@@ -153,26 +165,24 @@ class Traces:
     firsts: NDArray[np.int64]
     samples: NDArray[np.int64]
 
-    def _rows(self, starts: NDArray[np.int64], counts: NDArray[np.int64], width: int) -> NDArray[np.uint8]:
-        rows = np.zeros((len(starts), width), np.uint8)
-        with self.path.open("rb", buffering=0) as file:
-            for row, start, count in zip(rows, starts.tolist(), counts.tolist(), strict=True):
-                file.seek(start)
-                if file.readinto(row[:count].data) < count:
-                    raise InputError(f"{self.path} has become shorter while it was being read")
-        return rows
+    @cached_property
+    def _longest(self) -> int:
+        return int(self.samples.max())
 
-    def headers(self) -> NDArray[np.uint8]:
+    def headers(self, traces: slice) -> NDArray[np.uint8]:
         """[trace, byte], with the first extension if there is one."""
         width = min(self.layout.header, 2 * TRACE_HEADER)
-        return self._rows(self.starts, np.full(len(self.starts), width), width)
+        return _rows(self.path, self.starts[traces], width, width)
 
-    def raw(self, numbers: NDArray[np.int64]) -> NDArray[np.uint8]:
-        width = self.layout.width
-        return self._rows(self.firsts[numbers], width * self.samples[numbers], width * int(self.samples.max()))
+    def raw(self, numbers: NDArray[np.int64]) -> Reading:
+        """Of bytes [trace, byte]."""
+        path, width = self.path.absolute(), self.layout.width
+        return Reading(
+            _rows, path, self.firsts[numbers], width * self.samples[numbers], width * self._longest, file=path
+        )
 
-    def decoded(self, numbers: NDArray[np.int64]) -> NDArray[Any]:
-        return _decode(self.raw(numbers), self.layout)
+    def decoded(self, numbers: NDArray[np.int64]) -> Reading:
+        return Reading(_decode, self.raw(numbers), self.layout)
 
 
 def find_traces(path: Path, sample_format: str | None) -> Traces | None:
@@ -180,8 +190,8 @@ def find_traces(path: Path, sample_format: str | None) -> Traces | None:
     layouts = [*_segy_layouts(path, read_bytes(path, 0, FILE_HEADER), size, sample_format), *_su_layouts(path, size)]
     for layout in (each for each in layouts if each.fits):
         starts = np.arange(layout.start, layout.end, layout.length)
-        traces = Traces(path, layout, starts, starts + layout.header, np.full(len(starts), layout.samples))
-        counts = traces._rows(starts + 114, np.full(len(starts), 2), 2).view("u2")
+        traces = Traces(path, layout, starts, starts + layout.header, np.broadcast_to(layout.samples, len(starts)))
+        counts = _rows(path, starts + 114, 2, 2).view("u2")
         if len(np.unique(counts[counts > 0])) < 2:
             return traces
     for layout in layouts:

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from fwi_cli.compute.reading import Reading
 from fwi_cli.errors import InputError
-from fwi_cli.io.seismic.file import Headers, SeismicFile
+from fwi_cli.io.seismic.file import Headers, SeismicFile, compact
 from fwi_cli.survey.stored import Stored
 
 REACH, KAISER = 16, 7.0  # of the windowed sinc, in the new samples: it is good to 0.1% up to 0.85 of their Nyquist
@@ -46,19 +47,28 @@ def aligned(files: Sequence[SeismicFile], headers: Headers) -> tuple[NDArray[np.
         )
     count = int((shifts + ratios * (headers["samples"] - 1) + SAME).max()) + 1
     dtype, numbers = files[int(headers["file"][0])].raw(np.zeros(1, np.int64)).dtype, headers["trace"].astype(int)
-    kinds = np.column_stack([headers["file"], headers["samples"], ratios, shifts])
+    kinds, kind_of = np.unique(
+        np.column_stack([headers["file"], headers["samples"], ratios, shifts]), axis=0, return_inverse=True
+    )
+    readers, gains = [file.live_reader for file in files], compact(headers["gain"], len(numbers))
+    kind_of = kind_of.ravel().astype(np.int32)
 
-    def read(wanted: NDArray[np.int64]) -> NDArray[Any]:
-        values = np.zeros((len(wanted), count), dtype)
-        found, kind_of = np.unique(kinds[wanted], axis=0, return_inverse=True)
-        for kind, (index, samples, ratio, shift) in enumerate(found.tolist()):
-            rows = kind_of.ravel() == kind
-            traces = files[int(index)].read(numbers[wanted[rows]])[:, : int(samples)]
-            if ratio == 1 and shift % 1 == 0:
-                values[rows, int(shift) : int(shift + samples)] = traces
-            else:
-                values[rows] = traces @ _resampler(int(samples), ratio, shift, count)
-        values *= headers["gain"][wanted, None].astype(dtype)
-        return values
+    def reader(wanted: NDArray[np.int64]) -> Reading:
+        found, own = np.unique(kind_of[wanted], return_inverse=True)
+        parts = [readers[int(kinds[kind, 0])](numbers[wanted[own == index]]) for index, kind in enumerate(found)]
+        return Reading(_placed, count, gains[wanted].astype(dtype), kinds[found, 1:], own, *parts)
 
-    return start + interval * np.arange(count, dtype=float), Stored((len(numbers), count), dtype, read)
+    return start + interval * np.arange(count, dtype=float), Stored((len(numbers), count), dtype, reader)
+
+
+def _placed(count: int, gains: NDArray[Any], kinds: NDArray[Any], kind_of: NDArray[Any], *parts: Any) -> NDArray[Any]:
+    """On an axis of `count` samples. Each of the `kinds` (samples, ratio, shift) has its traces in one of the `parts`."""
+    values = np.zeros((len(gains), count), gains.dtype)
+    for kind, ((samples, ratio, shift), part) in enumerate(zip(kinds.tolist(), parts, strict=True)):
+        rows, traces = kind_of == kind, part[:, : int(samples)]
+        if ratio == 1 and shift % 1 == 0:
+            values[rows, int(shift) : int(shift + samples)] = traces
+        else:
+            values[rows] = traces @ _resampler(int(samples), ratio, shift, count)
+    values *= gains[:, None]
+    return values

@@ -92,7 +92,7 @@ def write_seismic(path: Path, file: SeismicFile, su: bool, description: list[str
     keys = [getattr(segyio.TraceField, name) for name in words]
     table = np.stack(np.broadcast_arrays(*words.values()), axis=1).astype(int)
     gains, polarity = file.headers["gain"][:, None], int(file.headers["polarity"][0])
-    spec, values = segyio.spec(), Stored((file.traces, file.samples), np.float32, lambda at: gains[at] * file.read(at))
+    spec, values = segyio.spec(), Stored((file.traces, file.samples), np.float32, file.live_reader)
     if su and polarity:
         warn(
             f"SU has no word for the polarity code {polarity}; the samples are as stored, and data.polarity can turn "
@@ -114,7 +114,7 @@ def write_seismic(path: Path, file: SeismicFile, su: bool, description: list[str
                 hdt=microseconds, dto=microseconds, ntrpr=0, nart=0, mfeet=1, trflag=1, rev=1, polyt=polarity
             )
             for chunk in chunks(values):
-                for number, samples in enumerate(values[chunk].astype(np.float32), chunk.start):
+                for number, samples in enumerate((gains[chunk] * values[chunk]).astype(np.float32), chunk.start):
                     out.header[number] = dict(zip(keys, table[number].tolist(), strict=True))
                     out.trace[number] = samples
         with open(draft, "rb") as written:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from fwi_cli.compute.scratch import Scratch
 from fwi_cli.compute.simd import aligned_empty
-from fwi_cli.compute.workers import Resident, Workers, sum_each
+from fwi_cli.compute.sums import sum_each
+from fwi_cli.compute.workers import Workers
 from fwi_cli.earth.grid import Model
 from fwi_cli.errors import RunError
 from fwi_cli.physics.helmholtz import fields as kernels
@@ -21,13 +22,14 @@ from fwi_cli.physics.helmholtz.operator import Operator
 from fwi_cli.physics.helmholtz.shots import ShotGroup, Stations, group_columns, group_shots
 from fwi_cli.physics.medium import Medium
 from fwi_cli.physics.mesh import Mesh
-from fwi_cli.physics.protocol import Data, Evaluation, Misfit, MisfitHessian
+from fwi_cli.physics.protocol import Data, Evaluation, Gathers, Misfit, MisfitHessian, Modeller
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.wavelets import Wavelet
 
 RESIDUAL_LIMIT = 2e-3  # a worse single-precision solution is redone in double precision
 STENCIL_CHANGE = 1e-4  # relative: the stencil's own second derivative is a central difference, in double precision
 FACTORISATION_SHOTS = 30.0  # whose solves cost as much as a factorisation
+RESAMPLING_SECONDS = 3e-8  # for each of the user's nodes, to a mesh and back
 CORRELATION_NODES = 40_000  # a task's share of the gradient
 
 Result = TypeVar("Result")
@@ -60,7 +62,7 @@ def seconds_a_node(shots: int) -> float:
     return 8e-7 + 1.8e-8 * shots
 
 
-class HelmholtzSolver(Resident):
+class HelmholtzSolver(Modeller):
     """A `Solver` whose data are [trace, frequency], with gradients for the `inverted` parameters.
 
     `velocities` and `reference` are those of `Operator`. If it `keeps`, the last model's factors and incident fields
@@ -90,11 +92,19 @@ class HelmholtzSolver(Resident):
         self._scratch = scratch or Scratch()
         self._kept = KeptFactors() if keeps else None
 
+    @property
+    def cost(self) -> float:
+        """Of a gradient, beside that of other such solvers."""
+        shots = sum(len(group.codes) for group in self._groups)
+        return len(self._operators) * (
+            self.mesh.nodes * seconds_a_node(shots) + RESAMPLING_SECONDS * math.prod(self.mesh.grid.shape)
+        )
+
     def _medium(self, model: Model) -> Medium:
         # A coarsened model is band-limited; the user's is taken as blocks, whose spectrum the nodes overstate.
         return Medium(self.mesh, model, sharpening=1 / 12 if self.mesh.coarsened else 1 / 24)
 
-    def forward(self, model: Model) -> Data:
+    def gathers(self, model: Model) -> Gathers:
         def record(index: int, factors: Factorisation) -> Data:
             def one_group(group: ShotGroup) -> Data:
                 with self._incident(factors, group, wanted=group.receivers.fronts) as incident:
@@ -102,7 +112,8 @@ class HelmholtzSolver(Resident):
 
             return self._source[index] * np.concatenate(list(self._workers.map(one_group, self._groups)))
 
-        return np.stack(list(self._workers.spread(*self._each_frequency(self._medium(model), record))), axis=1)
+        data = np.stack(list(self._workers.spread(*self._each_frequency(self._medium(model), record))), axis=1)
+        yield slice(0, len(data)), data
 
     def wavefields(self, model: Model) -> NDArray[np.complex128]:
         """[frequency, z, x]: the first shot's pressure on the user's grid."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.compute.simd import aligned_zeros
+from fwi_cli.compute.workers import Resident
 from fwi_cli.physics.protocol import Data
 from fwi_cli.physics.time_domain.equation import Footprint, Shot, SpectralPropagator, Stations
 from fwi_cli.physics.time_domain.pulses import Pulses, shortest_pulses
@@ -19,7 +20,7 @@ BAND = 2.0  # times the highest frequency: where the pulses' spectra end
 RECORDED_SHARE = 0.4  # of the fields, at most
 
 
-class Transformed:
+class Transformed(Resident):
     """A `Recording` whose data are [trace, frequency]. Waves must have left, or be damped, within `duration` (s).
 
     Sources fire a short pulse whose transform is 1 at each of `frequencies` (Hz), and the data are then multiplied by

@@ -26,7 +26,7 @@ class TimeDomainParts(InParts):
     ) -> None:
         def part(group: Shots, side_by_side: bool) -> Part:
             count = min(group.geometry.shots, workers.count) if side_by_side else workers.count
-            own = workers if count > 1 else Workers(1)
+            own = workers if count > 1 or workers.remote else Workers(1)
             solver = TimeDomainSolver(group.equation, recording, group.geometry, own, room * count / workers.count)
             return Part(solver, group.window, (group.traces, slice(None)))
 
@@ -35,7 +35,10 @@ class TimeDomainParts(InParts):
         fits = self._at_once * _bytes(part(groups[self._largest], True), model, True) <= room
         side_by_side = not groups[0].equation.shares_shots or (fits and len(groups) >= workers.count)
         self._at_once = min(self._at_once, len(groups)) if side_by_side else 1
-        super().__init__(grid, [part(group, side_by_side) for group in groups], workers, side_by_side)
+        parts = [part(group, side_by_side) for group in groups]
+        if workers.remote:  # whichever gives the more workers something to do
+            side_by_side = len(groups) >= max(group.geometry.shots for group in groups)
+        super().__init__(grid, parts, workers, side_by_side)
 
     def memory_needed(self, model: Model, adjoint: bool) -> float:
         """Bytes at the peak."""
@@ -44,7 +47,7 @@ class TimeDomainParts(InParts):
     def core_seconds(self, model: Model, adjoint: bool) -> float:
         """A rough estimate for all shots, on one core."""
         largest = self.parts[self._largest]
-        work = [part.solver.shots * part.solver.mesh.nodes for part in self.parts]
+        work = [part.solver.cost for part in self.parts]
         return largest.solver.core_seconds(largest.seen(model), adjoint) * sum(work) / work[self._largest]
 
 

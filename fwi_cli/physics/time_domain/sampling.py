@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.compute.scratch import Scratch
+from fwi_cli.compute.workers import Resident
 from fwi_cli.earth.grid import Field
 from fwi_cli.physics.protocol import Data
 from fwi_cli.physics.time_domain import checkpoints, timing
@@ -23,7 +24,7 @@ CLOCKS = 4  # that are kept: each window of a model has its own step
 _making_a_clock = threading.Lock()
 
 
-class SampledInTime:
+class SampledInTime(Resident):
     """A `Recording` whose data are [trace, time], at the evenly spaced `times` (s)."""
 
     def __init__(self, times: NDArray[np.float64], wavelet: Wavelet, double: bool) -> None:

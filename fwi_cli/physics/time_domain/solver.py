@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from fwi_cli.compute.workers import Once, Resident, Workers, grouped_sums
+from fwi_cli.compute.sums import tree_sum
+from fwi_cli.compute.workers import Once, Workers
 from fwi_cli.earth.grid import Field, Model, magnitude, nonzero
 from fwi_cli.errors import RunError
-from fwi_cli.physics.protocol import Data, Evaluation, Misfit
+from fwi_cli.physics.protocol import Data, Evaluation, Gathers, Misfit, Modeller, joined
 from fwi_cli.physics.time_domain import timing
 from fwi_cli.physics.time_domain.equation import Footprint, ScatteringPropagator, Shot, Stations, WaveEquation
 from fwi_cli.physics.time_domain.sampling import SampledInTime
@@ -53,7 +54,7 @@ class Recording(Protocol):
         """The shot's misfit, its images for `Propagator.gradient`, and the incident energy on the mesh."""
 
 
-class TimeDomainSolver(Resident):
+class TimeDomainSolver(Modeller):
     """A `Solver`. All shots that run at once may take `room` bytes."""
 
     def __init__(
@@ -65,6 +66,11 @@ class TimeDomainSolver(Resident):
         self._receivers_at = functools.lru_cache(16 if self.mesh.grid.ndim == 3 else 256)(
             functools.partial(_receivers, equation)
         )
+
+    @property
+    def cost(self) -> float:
+        """Of a gradient, beside that of other such solvers."""
+        return self.shots * self.mesh.nodes
 
     def shot(self, number: int, threads: int = 1) -> Shot:
         geometry, traces = self._geometry, self._geometry.traces_of(number)
@@ -123,14 +129,14 @@ class TimeDomainSolver(Resident):
             batch = shots[first : first + at_once]
             yield from self._workers.map(functools.partial(run, -(-cores // len(batch))), batch)
 
-    def _gathered(self, task: Callable[[Shot, int], Data], model: Model, prepared: Callable[[], Any]) -> Data:
+    def _gathered(self, task: Callable[[Shot, int], Data], model: Model, prepared: Callable[[], Any]) -> Gathers:
         if self._workers.remote:
             parts = self._workers.spread(lambda number: task(self.shot(number), number), range(self._geometry.shots))
         else:
             parts = self.each_shot(task, model, prepared().step, False)
-        return _finite(np.concatenate(list(parts)))
+        return ((self._geometry.traces_of(number), _finite(part)) for number, part in enumerate(parts))
 
-    def forward(self, model: Model, step: float | None = None) -> Data:
+    def gathers(self, model: Model, step: float | None = None) -> Gathers:
         prepared = Once(self.prepare, model, step)
         return self._gathered(lambda shot, _: self.recording.data(prepared(), shot), model, prepared)
 
@@ -149,17 +155,16 @@ class TimeDomainSolver(Resident):
         """Exactly, where the kernel scatters; else by a central difference, which costs no more."""
         if self.equation.scatters:
             prepared = Once(self._scattering, model, change)
-            return self._gathered(
-                lambda shot, _: cast(SampledInTime, self.recording).scattered(*prepared(), shot),
-                model,
-                lambda: prepared()[0],
+            recording = cast(SampledInTime, self.recording)
+            return joined(
+                self._gathered(lambda shot, _: recording.scattered(*prepared(), shot), model, lambda: prepared()[0])
             )
         change = {name: field * np.sign(magnitude(name, model[name])) for name, field in change.items()}
         sizes = {name: nonzero(magnitude(name, model[name])) * (WEAK if name in ("q", "qs") else 1) for name in change}
         largest = max(float(np.abs(field / sizes[name]).max()) for name, field in change.items())
         length, step = BORN_CHANGES[self.equation.setup.double] / (largest or 1.0), self.time_step(model)
         above, below = (
-            self.forward(model | {name: model[name] + by * field for name, field in change.items()}, step)
+            joined(self.gathers(model | {name: model[name] + by * field for name, field in change.items()}, step))
             for by in (length, -length)
         )
         return (above - below) / (2 * length)
@@ -173,9 +178,11 @@ class TimeDomainSolver(Resident):
             return self.recording.images(prepared(), shot, lambda data: misfit(block, _finite(data)), illuminate, room)
 
         if self._workers.remote:
-            sums = self._workers.total(lambda number: task(self.shot(number), number), range(self._geometry.shots))
+            with self._workers.in_background() as submit:
+                submit(prepared)
+                sums = self._workers.total(lambda number: task(self.shot(number), number), range(self.shots))
         else:
-            sums = grouped_sums(self.each_shot(task, model, prepared().step, True))
+            sums = tree_sum(self.each_shot(task, model, prepared().step, True))
         (value, images, energy), medium = sums, prepared().medium
         evaluation = Evaluation(value, medium.gradient(prepared().gradient(images)))
         if illuminate:
