@@ -54,7 +54,7 @@ $(TABLES:%=check-%): check-%: runs/%/summary.json | .venv/core.installed
 	$(BIN)/fwi logs configs/$*.toml --parameter vs --check tests/regression/vs/$*.csv $(ARGS))
 
 BENCHMARKS := bare_devito apertures acoustic elastic attenuation helmholtz topography tomography hammer_line kirchhoff own_data defaults optimisers growth scaling \
-	experiments random_medium blind remedies
+	projection cluster_memory experiments random_medium blind remedies
 
 bench: .venv/bench.installed
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done

@@ -1,39 +1,30 @@
-"""Whole Marmousi runs on one thread, two threads and two Dask workers; and a projection to many workers.
+"""Whole Marmousi runs on one thread, two threads and two Dask workers.
 
-Arguments name the experiments; the default is all four. `--threads` compares only one thread with two.
+Arguments name the experiments; the default is all four. With `--threads`, two threads meet only one; and with
+`--dask`, only two workers.
 """
 
 import contextlib
-import copy
-import math
 import os
-import pickle
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-import fwi_cli
-from benchmarks.common import ROOT, best_times, processor
+from benchmarks.common import ROOT, processor
 from benchmarks.experiments import compile_kernels
 from fwi_cli.commands.report import rms_errors
-from fwi_cli.compute.cluster import Cluster
-from fwi_cli.compute.workers import SUM_GROUP, Workers, grouped_sums, single_threaded_blas
 from fwi_cli.io.results import read_inversion
-from fwi_cli.planning import synthetic
-from fwi_cli.planning.objectives import stage_objective
-from fwi_cli.planning.plan import make_plan
 from tests.clusters import LocalCluster
 
 EXPERIMENTS = ["marmousi_freq", "marmousi_time", "marmousi_from_data", "marmousi2"]
-LINK = 1.25e9  # bytes a second: 10 Gbit Ethernet
 
 
 @dataclass
@@ -78,9 +69,11 @@ def race(name: str, rivals: dict[str, Rival], folder: Path) -> None:
 def compare(name: str, folder: Path, address: str | None = None, cluster: Sequence[subprocess.Popen] = ()) -> None:
     compile_kernels(name, folder)
     rivals = {"two threads": Rival(["--workers=2"], 1.0), "one thread": Rival(["--workers=1"], 1.75)}
+    if "--dask" in sys.argv:
+        del rivals["one thread"]
     if address and name in EXPERIMENTS[:2]:
         rivals["Dask"] = Rival([f"--scheduler={address}"], 1.1, cluster)
-    if address and name == "marmousi_time":
+    if address and name == "marmousi_time" and "--dask" not in sys.argv:
         rivals["supershots"] = Rival(["--workers=2", "--set=inversion.supershots=4"], 0.5)
     race(name, rivals, folder)
     results = {label: read_inversion(folder / label / "inversion.h5") for label in rivals}
@@ -94,48 +87,9 @@ def compare(name: str, folder: Path, address: str | None = None, cluster: Sequen
         )
 
 
-class Weighing(Workers):
-    """Notes the time and the size of each task."""
-
-    def total(self, function: Callable, items: Iterable) -> list:
-        items, start = list(items), time.perf_counter()
-        parts = list(map(function, items))
-        self.task_seconds, self.part_bytes = (time.perf_counter() - start) / len(items), len(pickle.dumps(parts[0]))
-        return grouped_sums(iter(copy.deepcopy(parts)))
-
-
-def projection(address: str) -> None:
-    """For the last stage of marmousi_time, with 1,000 shots. docs/clusters.md gives the formula."""
-    experiment = fwi_cli.load(ROOT / "configs/marmousi_time.toml", ["survey.sources.x.count=4"])
-    with single_threaded_blas(), contextlib.closing(Cluster(address)) as cluster:
-        plan = make_plan(experiment, local := Weighing(1))
-        observed = synthetic.observed_data(experiment, plan, plan.stages)
-        objective = stage_objective(plan.stages[-1], plan.domain, experiment.processing, observed)
-        serial = best_times(lambda: objective.evaluate(experiment.initial))[0] - 4 * local.task_seconds
-        remote = stage_objective(
-            plan.stages[-1], make_plan(experiment, cluster).domain, experiment.processing, observed
-        )
-        remote.evaluate(experiment.initial)
-        model_bytes = cluster.bytes_sent["tasks"] / 2  # a copy to each worker
-        few, many = best_times(*(lambda n=n: cluster.total(lambda _: (0,), range(n)) for n in (2, 1002)))
-    each = (many - few) / 1000
-    print(
-        f"a task takes {local.task_seconds:.3f} s and returns {local.part_bytes / 1e6:.2f} MB; the model is "
-        f"{model_bytes / 1e6:.2f} MB; a round trip {1000 * few:.0f} ms, and {1000 * each:.2f} ms for each task; "
-        f"the client's own work {1000 * max(serial, 0):.0f} ms"
-    )
-    for longer in (1, 100):
-        shots, task, shares = 1000, longer * local.task_seconds, []
-        for workers in (10, 100, 1000):
-            moving = (workers * model_bytes + (SUM_GROUP + shots / SUM_GROUP) * local.part_bytes) / LINK
-            seconds = max(math.ceil(shots / workers) * task, shots * each) + moving + few + max(serial, 0)
-            shares.append(f"{shots * task / workers / seconds:.0%} on {workers}")
-        print(f"projected efficiency with tasks of {task:.3g} s: {', '.join(shares)}")
-
-
 if __name__ == "__main__":
     print(processor())
-    names, results = [each for each in sys.argv[1:] if each != "--threads"] or EXPERIMENTS, ROOT / "runs/scaling"
+    names, results = [each for each in sys.argv[1:] if not each.startswith("--")] or EXPERIMENTS, ROOT / "runs/scaling"
     shutil.rmtree(results, ignore_errors=True)
     with tempfile.TemporaryDirectory() as temporary, contextlib.ExitStack() as stack:
         remote = ()
@@ -143,6 +97,5 @@ if __name__ == "__main__":
             cluster = stack.enter_context(LocalCluster(Path(temporary)))
             remote = cluster.address, [cluster.scheduler, cluster.add_worker(), cluster.add_worker()]
             cluster.wait_for(2)
-            projection(cluster.address)
         for name in names:
             compare(name, results / name, *remote)

@@ -1,11 +1,13 @@
 """Runs on a Dask cluster give the threads' results, to the last bit."""
 
-import collections
 import contextlib
+import copy
+import itertools
 import os
 import socket
 import subprocess
 import time
+from pathlib import Path
 
 import llvmlite.binding
 import numpy as np
@@ -16,13 +18,18 @@ from test_gradient import CASES
 from test_resume import wait_for_iterations
 
 import fwi_cli
-from fwi_cli.compute import cluster as cluster_module
 from fwi_cli.compute import simd
-from fwi_cli.compute.cluster import Cluster
-from fwi_cli.compute.workers import Workers
+from fwi_cli.compute.cluster import Cluster, client, roster, rounds, supply, tasks
+from fwi_cli.compute.reading import Reading
+from fwi_cli.compute.sums import tree_sum
+from fwi_cli.compute.workers import Shares, Windows, Workers
+from fwi_cli.experiment import budget
 from fwi_cli.inversion.loop import State, advance
+from fwi_cli.starts.loading import load_experiment
+from fwi_cli.starts.request import Request
 
 pytestmark = pytest.mark.xdist_group("cluster")
+LONG = "survey.duration=2", "survey.receivers.x.count=200"  # so that samples outweigh headers
 SOLVERS = {
     "attenuation, ground, fibre": [
         *ELASTIC,
@@ -41,6 +48,7 @@ SOLVERS = {
     "time, supershots, curved": [*CASES["time, curved"], "inversion.supershots=4", "inversion.redraw=1"],
     "elastic": CASES["elastic"],
     "hybrid": CASES["acoustic, hybrid, free surface"],
+    "time, shortcut, held out": [*IN_TIME, "inversion.iterations=8", "processing.hold_out=[2]"],
     "3D": CASES["3D acoustic"],
 }
 
@@ -76,32 +84,128 @@ def test_two_workers_give_the_model_of_two_threads(small, cluster, settings):
         np.testing.assert_array_equal(there.model[name], field)
 
 
-def test_observed_data_go_once_and_the_model_once_an_evaluation(small, cluster):
-    experiment = fwi_cli.load(small, [*IN_TIME, "survey.sources.x.count=20"])
+def held_bytes(workers):
+    return workers.link.client.run(lambda: sum(each.nbytes for each in tasks.HOLDINGS.values()))
+
+
+def test_each_worker_gets_its_own_shots_once_and_the_model_once_an_evaluation(small, cluster):
+    experiment = fwi_cli.load(small, [*IN_TIME, "survey.sources.x.count=8", *LONG])
     with contextlib.closing(Cluster(cluster.address)) as workers:
-        plan = Planned(experiment, workers)
+        plan, link = Planned(experiment, workers), workers.link
         objective = plan.objective(1, plan.observed())
         objective.evaluate(experiment.initial)
-        before = dict(workers.bytes_sent)
+        data, models = link.supply.bytes_sent, link.bytes_sent
         objective.evaluate(experiment.true)
-    assert workers.bytes_sent["residents"] == before["residents"] > objective.misfit.observed.values.nbytes
-    assert workers.bytes_sent["tasks"] - before["tasks"] < 1.2 * 2 * experiment.true["vp"].nbytes
-    assert workers.bytes_sent["tasks"] - before["tasks"] > 2 * experiment.true["vp"].nbytes  # a copy to each worker
+        shares = np.array(list(held_bytes(workers).values())) / objective.misfit.observed.values.nbytes
+        assert link.supply.bytes_sent == data
+        assert 2 < (link.bytes_sent - models) / experiment.true["vp"].nbytes < 2.4
+        assert 0.5 < shares.min() <= shares.max() < 0.6  # with their headers
+        del objective
+        workers.total(lambda _: (0,), range(2))
+        assert not any(held_bytes(workers).values())
 
 
-@pytest.mark.parametrize("count", [5, 21, 40])
-def test_evaluations_that_outlast_a_poll_stay_evenly_shared(cluster, monkeypatch, count):
-    monkeypatch.setattr(cluster_module, "POLL_SECONDS", 0.02)
-    model = np.ones(150_000)
+@pytest.fixture
+def recorded(small):
+    """The small experiment with its data in SEG-Y, and the settings that read and process them."""
+    fwi("forward", small, *sets(*IN_TIME, *LONG, "survey.sources.x.count=6"), cwd=small.parent)
+    fwi("convert", "runs/small/data.h5", "shots.sgy", cwd=small.parent)
+    processing = "processing={reverse=[{shots=[3]}], point_to_line=true, mute={velocity=2000, after=0.3}}"
+    return [*IN_TIME, *LONG, "survey.sources.x.count=6", 'data.files=["shots.sgy"]', processing]
 
-    def task(item):
-        time.sleep(0.02)
-        return collections.Counter([os.getpid()]), [item * model[0]]
 
+@pytest.mark.parametrize("shared", [True, False], ids=["they see the file", "they do not"])
+def test_workers_read_their_own_shots_or_are_sent_them(small, recorded, cluster, monkeypatch, shared):
+    settings = [*recorded, "inversion.iterations=2", "inversion.optimizer=nlcg", "inversion.stages=[{}]"]
+    here = first_stage(fwi_cli.load(small, settings), Workers(2))
+    monkeypatch.setattr(budget, "FEW_BYTES", 0)
+    if not shared:
+        monkeypatch.setattr(supply.Supply, "seen_by", lambda *_: False)
     with contextlib.closing(Cluster(cluster.address)) as workers:
-        shares, orders = zip(*(workers.total(task, range(count)) for _ in range(10)), strict=True)
-    assert orders == (list(range(count)),) * 10
-    assert sum(max(each.values()) for each in shares) < 0.7 * 10 * count
+        experiment = load_experiment(small, settings, Request(workers))
+        assert not experiment.observed.values.nbytes
+        np.testing.assert_array_equal(first_stage(experiment, workers).model["vp"], here.model["vp"])
+        objective = Planned(experiment, workers).objective(0)
+        before = workers.link.supply.bytes_sent
+        objective.evaluate(experiment.initial), objective.evaluate(experiment.true)
+        sent = (workers.link.supply.bytes_sent - before) / objective.misfit.observed.values[:].nbytes
+    assert 0 < sent - (not shared) < 0.5  # the rest is headers, and how to read
+
+
+def test_a_worker_that_sees_another_file_at_the_same_path_does_not_read_it(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    relative = Path("shots.sgy")
+    for folder, content in ((tmp_path, "ours"), (cluster.folder, "theirs")):
+        (folder / relative).write_text(content)
+    with contextlib.closing(Cluster(cluster.address)) as workers:
+        assert workers.share([tmp_path / relative])
+        assert not workers.share([relative])
+        texts = Shares(lambda path: Reading(Path.read_text, path, file=path))
+        assert list(workers.spread(lambda path: str(texts[path]), [relative, tmp_path / relative])) == ["ours"] * 2
+
+
+def test_a_whole_command_that_holds_no_records_gives_the_threads_result(small, cluster):
+    settings = "survey.interval=0.0005", "survey.sources.x.count=14", "survey.low_cut=[2, 4]", "survey.noise.level=0.05"
+    options = sets(
+        *IN_TIME,
+        *settings,
+        "inversion.band=[4, 50]",
+        "inversion.stages=[{lowpass=14, iterations=8}]",
+        "processing.hold_out=[1]",
+    )
+    for out, more in (("here", []), ("there", ["--scheduler", cluster.address])):
+        fwi("invert", small, *options, "--out", out, *more, cwd=small.parent)
+    assert read(small.parent / "there/data.h5", "traces").nbytes > budget.FEW_BYTES
+    for file, name in (("data.h5", "traces"), ("inversion.h5", "final/vp")):
+        np.testing.assert_array_equal(*(read(small.parent / out / file, name) for out in ("here", "there")))
+    assert len({(small.parent / out / "fit_by_shot.csv").read_text() for out in ("here", "there")}) == 1
+
+
+def test_an_error_in_making_a_piece_reaches_the_command(cluster):
+    def piece(key):
+        raise fwi_cli.InputError(f"shot {key} is cut off")
+
+    pieces = Shares(piece)
+    with contextlib.closing(Cluster(cluster.address)) as workers, pytest.raises(fwi_cli.InputError, match="cut off"):
+        workers.total(lambda number: (pieces[number],), range(4))
+
+
+def test_six_workers_get_only_their_tiles_and_sum_as_one_thread_however_many_die(tmp_path, monkeypatch):
+    monkeypatch.setattr(rounds, "POLL_SECONDS", 0.2)
+    random = np.random.default_rng(0)
+    model, places = {"vp": random.normal(size=(3, 60, 300))}, list(itertools.product((0, 30), range(0, 280, 10)))
+    windows = [(slice(0, 3), slice(y, y + 30), slice(x, x + 30)) for y, x in places]
+    cut, gains = (
+        Windows([model], windows, [1.0] * len(windows)),
+        Shares((10.0 ** random.uniform(-6, 6, 56)).__getitem__),
+    )
+
+    def task(number, own):
+        if number == 20 and (fuse := next(tmp_path.glob("fuse*"), None)):
+            fuse.unlink()
+            os._exit(1)
+        return gains[number] * own["vp"], [number]
+
+    expected = Workers(1).total(task, range(56), cut)
+    with LocalCluster(tmp_path) as cluster:
+        for _ in range(6):
+            cluster.add_worker()
+        cluster.wait_for(6)
+        with contextlib.closing(Cluster(cluster.address)) as workers:
+            found = workers.total(task, range(56), cut)
+            np.testing.assert_array_equal(found[0], expected[0])
+            assert workers.link.bytes_sent < 1.2 * model["vp"].nbytes  # and not a copy for each
+            assert max(held_bytes(workers).values()) < 0.2 * sum(held_bytes(workers).values())
+            for deaths, run in (
+                (4, workers.total),
+                (1, lambda *work: tree_sum(map(copy.deepcopy, workers.spread(*work)))),
+            ):
+                for number in range(deaths):
+                    (tmp_path / f"fuse{number}").touch()
+                with pytest.warns(fwi_cli.ExperimentWarning, match="is gone") as caught:
+                    found = run(task, range(56), cut)
+                assert (len(caught), found[1]) == (deaths, list(range(56)))
+                np.testing.assert_array_equal(found[0], expected[0])
 
 
 def test_faults_of_a_cluster_cost_only_time(small, tmp_path_factory):
@@ -120,7 +224,8 @@ def test_faults_of_a_cluster_cost_only_time(small, tmp_path_factory):
             wait_for_iterations(process, small, 35)
             cluster.scheduler.kill()
             errors = process.communicate(timeout=90)[1]
-    assert (process.returncode, errors.count("\n")) == (1, 2), errors
+    assert process.returncode == 1, errors
+    assert "Traceback" not in errors
     assert f"the cluster at {cluster.address} failed" in errors
     assert "Resuming" in fwi("invert", small, *options, cwd=folder).stdout
     np.testing.assert_array_equal(
@@ -129,7 +234,7 @@ def test_faults_of_a_cluster_cost_only_time(small, tmp_path_factory):
 
 
 def test_no_worker_and_a_worker_of_another_version_are_named(small, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster_module, "NO_WORKER_SECONDS", 0.5)
+    monkeypatch.setattr(roster, "NO_WORKER_SECONDS", 0.5)
     with LocalCluster(tmp_path) as cluster:
         with pytest.raises(fwi_cli.RunError, match="has had no worker"):
             Cluster(cluster.address)
@@ -154,8 +259,8 @@ def test_a_worker_with_other_vectors_gives_the_same_answer(small, tmp_path):
 
 
 def test_a_worker_that_is_paused_for_memory_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster_module, "PAUSED_SECONDS", 1)
-    monkeypatch.setattr(cluster_module, "POLL_SECONDS", 0.5)
+    monkeypatch.setattr(roster, "PAUSED_SECONDS", 1)
+    monkeypatch.setattr(rounds, "POLL_SECONDS", 0.5)
     with LocalCluster(tmp_path) as cluster:
         cluster.add_worker("--memory-limit", "400MB")
         with contextlib.closing(Cluster(cluster.address)) as workers:
@@ -165,7 +270,7 @@ def test_a_worker_that_is_paused_for_memory_is_named(tmp_path, monkeypatch):
 
 
 def test_a_scheduler_that_cannot_be_reached_is_named(monkeypatch):
-    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr(client, "CONNECT_SECONDS", 1)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(fwi_cli.RunError, match="cannot reach a Dask scheduler at tcp://127"):

@@ -73,7 +73,7 @@ def vertical_section(grid: Grid, shot: Geometry) -> tuple[Grid, Any, Geometry]:
 def draw_stations(ax: Axes, geometry: Geometry) -> None:
     receivers = np.unique(geometry.receivers @ [1, 1j])
     style: dict[str, Any] = {"linestyle": "", "markeredgewidth": 0.3, "markeredgecolor": "black", "clip_on": False}
-    small = {"markersize": 1, "markeredgewidth": 0} if len(receivers) > CROWDED else {"markersize": 4}
+    small: dict[str, Any] = {"markersize": 1, "markeredgewidth": 0} if len(receivers) > CROWDED else {"markersize": 4}
     ax.plot(receivers.imag, receivers.real, marker="v", color="white", label="receivers", **(style | small))
     ax.plot(*geometry.sources.T[::-1], marker="*", markersize=7, color="red", label="sources", **style)
 

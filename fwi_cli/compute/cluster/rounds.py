@@ -6,7 +6,7 @@ import pickle
 import threading
 import uuid
 from collections import Counter, defaultdict
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -43,6 +43,21 @@ class _Task(NamedTuple):
     worker: str
     numbers: list[int]
     future: distributed.Future
+
+
+def tree_levels(hands: Sequence[Sequence[int]], count: int) -> Iterator[list[tuple[range, list[int]]]]:
+    """The sums of so many items, from the leaves up: each one's run of numbers, and its parts in the level below.
+
+    `SumTree` would join the same runs, so that each sum leaves one array.
+    """
+    size = 1 << max(BRANCHES * count // len(hands), 2).bit_length() - 1
+    while len(hands) > BRANCHES:
+        runs = defaultdict(list)
+        for part, numbers in enumerate(hands):
+            for first in {number - number % size for number in numbers}:
+                runs[first].append(part)
+        yield [(range(first, first + size), parts) for first, parts in runs.items()]
+        hands, size = [[first] for first in runs], size * BRANCHES
 
 
 class Round:
@@ -135,20 +150,11 @@ class Round:
         return [[parcels[key] for key in (*slices, *order.tiles)] for _, order in orders]
 
     def _tree(self) -> list[distributed.Future]:
-        """Its top. Each sum is of a run of numbers that `SumTree` would also join, so that it leaves one array."""
-        level = [(task.numbers, task.future) for task in self._tasks]
-        size = 1 << max(BRANCHES * len(self._items) // len(level), 2).bit_length() - 1
-        while len(level) > BRANCHES:
-            runs = defaultdict(list)
-            for numbers, future in level:
-                for first in {number - number % size for number in numbers}:
-                    runs[first].append(future)
-            level = [
-                ([first], self._link.client.submit(tasks.added, range(first, first + size), *parts, pure=False))
-                for first, parts in runs.items()
-            ]
-            size *= BRANCHES
-        return [future for _, future in level]
+        """Its top."""
+        futures, submit = [task.future for task in self._tasks], self._link.client.submit
+        for level in tree_levels([task.numbers for task in self._tasks], len(self._items)):
+            futures = [submit(tasks.added, run, *(futures[at] for at in parts), pure=False) for run, parts in level]
+        return futures
 
     def _gathered(self, futures: list[distributed.Future], summed: bool) -> list[tasks.Done] | None:
         """None if a worker was lost meanwhile. Its items have then been given to others."""

@@ -62,7 +62,7 @@ def aligned(files: Sequence[SeismicFile], headers: Headers) -> tuple[NDArray[np.
 
 
 def _placed(count: int, gains: NDArray[Any], kinds: NDArray[Any], kind_of: NDArray[Any], *parts: Any) -> NDArray[Any]:
-    """On an axis of `count` samples. Each of the `kinds` (samples, ratio, shift) has its traces in one of the `parts`."""
+    """On an axis of `count` samples. Each of the `kinds` (samples, ratio, shift) has its traces in one part."""
     values = np.zeros((len(gains), count), gains.dtype)
     for kind, ((samples, ratio, shift), part) in enumerate(zip(kinds.tolist(), parts, strict=True)):
         rows, traces = kind_of == kind, part[:, : int(samples)]
