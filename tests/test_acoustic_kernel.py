@@ -79,7 +79,7 @@ def plain_leapfrog(physics, clock, source):
         return divergence + stretch(divergence, axis, 0)
 
     force = uniform_force if medium.density is None else variable_force
-    source = weights_on(mesh, source)[0]
+    source = weights_on(mesh, source)[0] * mesh.spacing ** (2 - len(mesh.shape))
     history = [np.zeros(mesh.shape)] * 2
     for strength in clock.source:
         p = history[-1]

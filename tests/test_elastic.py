@@ -104,8 +104,9 @@ def test_lambs_problem_is_matched(small, reference_data, order):
 
 
 @pytest.mark.parametrize("top", ["absorbing", "free"])
-def test_3d_acoustic_records_are_the_delayed_wavelet_and_its_ghost(small, top):
-    plan = plan_of(small, *VOLUME, "model={true={vp=2400, rho=1300}}", f"physics.top={top}")
+@pytest.mark.parametrize("density", [", rho=1300", ""], ids=["staggered", "for pressure alone"])
+def test_3d_acoustic_records_are_the_delayed_wavelet_and_its_ghost(small, top, density):
+    plan = plan_of(small, *VOLUME, f"model={{true={{vp=2400{density}}}}}", f"physics.top={top}")
     records, wavelet, exact = plan.model_data(), plan.experiment.wavelet, 0
     for sign in (1, -1) if top == "free" else (1,):
         sources = records.geometry.sources[records.geometry.shot_of_trace] * [sign, 1, 1]

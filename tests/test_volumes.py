@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 import segyio
-from helpers import VOLUME, fwi, sets
+from helpers import ELASTIC_VOLUME, VOLUME, fwi, plan_of, relative_error, sets
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -107,3 +107,11 @@ def test_the_placement_around_a_rectangle_of_stations_is_its_own(angle, north, l
     assert found.angle == pytest.approx(angle, abs=0.01)
     assert found.to_grid(points).min() >= 0
     np.testing.assert_allclose(found.to_grid(points), stations, atol=2 + 3e-4 * length)
+
+
+@pytest.mark.parametrize("settings", [VOLUME, ELASTIC_VOLUME], ids=["acoustic", "elastic"])
+def test_a_coarsened_stage_models_the_data_of_the_users_grid(small, settings):
+    plan = plan_of(small, *settings, "grid={spacing=10, shape=[27, 27, 33]}", "inversion.stages=[{lowpass=9}]")
+    seen, solver = plan.stage_view(0, plan.observed())
+    assert plan.stages[0].mesh.spacing > 20
+    assert relative_error(solver.forward(plan.experiment.true), seen.values) < 0.03

@@ -92,7 +92,9 @@ class Round:
         try:
             self._submit(range(len(self._items)), True)
             while not found:
-                found = self._gathered(self._tree(), True)
+                found = self._gathered(top := self._tree(), True)
+                for future in set(top) - {task.future for task in self._tasks}:
+                    future.release()  # or after a loss it would wait for ever, and keep its parts in memory
             whole, costs = tasks.added(range(len(self._items)), *found), Counter[str]()
             for task in self._tasks:
                 costs[task.worker] += sum(self._dealing.costs[number] for number in task.numbers)  # type: ignore[assignment]
@@ -168,14 +170,11 @@ class Round:
 
         threading.Thread(target=gather, daemon=True).start()  # a timeout of Dask's would break off a long transfer
         while True:
-            try:
-                return outcome.result(POLL_SECONDS)
-            except TimeoutError:
-                if outcome.done() and outcome.exception():
-                    raise
-                killed = False
-            except distributed.KilledWorker:  # Dask gives a task up after three deaths
-                killed = True
+            killed = False
+            if concurrent.futures.wait([outcome], POLL_SECONDS).done:
+                killed = isinstance(outcome.exception(), distributed.KilledWorker)  # Dask gives up after three deaths
+                if not killed:
+                    return outcome.result()
             present = self._link.roster.threads(now=True)
             lost = [
                 task for task in self._tasks if task.worker not in present or (killed and task.future.status == "error")
@@ -193,8 +192,9 @@ class Round:
                 f"{MOST_KILLS} workers, one after another, died of the same work\n"
                 f"  Give them more memory, or lower numerics.memory to what each has. {RESUME}"
             )
-        for worker in sorted({task.worker for task in lost}):
-            warn(f"the worker at {worker} is gone; the others take up its work")
+        if gone := sorted({task.worker for task in lost}):
+            more = f", with {len(gone) - 1} more" * (len(gone) > 1)
+            warn(f"the worker at {gone[0]} is gone{more}; the others take up the work")
         self._release(lost)
         if numbers:
             self._submit(numbers, summed)

@@ -73,7 +73,12 @@ class Propagator:
         scale = float(np.abs(clock.source).max()) or 1.0
         series: NDArray[Any] = np.outer(clock.source / scale, shot.source.across.toarray()).astype(self.layout.dtype)
         reached = self._boxes(shot, clock.count, (record is not None or imaging) and self._skips)
-        return Wave(self, shot, borrow, reached, (shot.source, series), record, scale)
+        mesh = (
+            self.layout.mesh
+        )  # a point source is spread over a cell, and the scheme's terms are times its side squared
+        return Wave(
+            self, shot, borrow, reached, (shot.source, series), record, scale / mesh.spacing ** (mesh.grid.ndim - 2)
+        )
 
     def _boxes(self, shot: Shot, steps: int, listening: bool) -> NDArray[np.int64]:
         """As the kernel takes them. If `listening`, the wave need only be right where the receivers can hear it."""
