@@ -65,7 +65,7 @@ def noise_before(records: Traces, ends: NDArray[np.float64]) -> Noise | None:
         end = float(np.quantile(ends[traces], 0.7))
         if (count := int(np.sum(records.times < end))) < FEWEST_QUIET:
             return None
-        values = np.asarray(records.values[traces][ends[traces] >= end, :count], float)
+        values = np.asarray(records.values[np.arange(len(ends))[traces][ends[traces] >= end], :count], float)
         found[kind] = _typical(
             values - values.mean(axis=1, keepdims=True), np.hanning(count + 2)[1:-1], records.interval
         )
