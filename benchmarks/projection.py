@@ -120,6 +120,7 @@ def optimiser_seconds() -> float:
             "grid": {"spacing": 25, "shape": [100, 140, 140]},
             "model": {"true": {"vp": 3000}, "initial": {"vp": 3000}},
             "survey": stations | {"duration": 0.5},
+            "physics": {"domain": "time"},
             "inversion": {"stages": [{"iterations": 16, "tolerance": 0}]},
         }
     )
