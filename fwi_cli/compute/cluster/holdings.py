@@ -18,6 +18,11 @@ KEPT_SHARE = 0.25  # of a worker's memory: data beyond that are fetched each tim
 ASK_AGAIN_SECONDS = 120
 
 
+def topic_of(command: str) -> str:
+    """Of the workers' questions. Under the client's own name, Dask would write to it once it has closed."""
+    return f"fwi-{command}"
+
+
 class Answer(NamedTuple):
     pickled: bytes
     nbytes: int  # once its files are read
@@ -106,7 +111,7 @@ class Holdings:
         try:
             while True:
                 if asked is None or time.monotonic() > asked + ASK_AGAIN_SECONDS:
-                    self._worker.log_event(self._command, question)
+                    self._worker.log_event(topic_of(self._command), question)
                     asked = time.monotonic()
                 try:
                     answer = waiting.get(timeout=1)

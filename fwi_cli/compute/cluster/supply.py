@@ -17,7 +17,7 @@ import cloudpickle
 import distributed
 
 from fwi_cli.compute.cluster import tasks
-from fwi_cli.compute.cluster.holdings import Answer
+from fwi_cli.compute.cluster.holdings import Answer, topic_of
 from fwi_cli.compute.reading import Reading, marks
 from fwi_cli.compute.workers import Resident, Shares, Workers
 
@@ -66,7 +66,7 @@ class Supply:
         self._seen: dict[tuple[str, frozenset[Path]], bool] = {}
         self._answering = ThreadPoolExecutor(1, "fwi-supply")
         self.bytes_sent = 0
-        client.subscribe_topic(client.id, lambda event: self._answering.submit(self._reply, **event[1]))
+        client.subscribe_topic(topic_of(client.id), lambda event: self._answering.submit(self._reply, **event[1]))
 
     def pickled(self, function: object) -> bytes:
         return _Pickler(function, self._name_of, lambda _: False).pickled
