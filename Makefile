@@ -12,7 +12,7 @@ DRY = $(if $(findstring n,$(firstword -$(MAKEFLAGS))),--dry-run)
 SHARING = --no-print-directory $(DRY) --jobs=$(JOBS) SHARE="--workers $$((($(CORES) + $(JOBS) - 1) / $(JOBS)))"
 
 .PRECIOUS: configs/%/data.h5 .venv/%.installed
-.PHONY: run test lint experiments regression bench $(EXPERIMENTS) $(TABLES:%=check-%)
+.PHONY: run test lint docs experiments regression bench $(EXPERIMENTS) $(TABLES:%=check-%)
 
 run: marmousi_freq
 
@@ -24,6 +24,9 @@ lint: .venv/dev.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/core.installed
+	$(BIN)/python docs/make_reference.py
 
 marmousi2_blind hammer_line: %: configs/%_data/data.h5
 
@@ -54,7 +57,7 @@ $(TABLES:%=check-%): check-%: runs/%/summary.json | .venv/core.installed
 	$(BIN)/fwi logs configs/$*.toml --parameter vs --check tests/regression/vs/$*.csv $(ARGS))
 
 BENCHMARKS := bare_devito apertures acoustic elastic attenuation helmholtz topography tomography hammer_line kirchhoff own_data defaults optimisers growth scaling \
-	projection cluster_memory experiments random_medium blind remedies
+	projection cluster_memory experiments appraisal random_medium blind remedies
 
 bench: .venv/bench.installed
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done

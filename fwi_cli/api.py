@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from fwi_cli.commands import invert as inverting
 from fwi_cli.commands.output import Output, Watcher, default_folder
+from fwi_cli.commands.page import reporting
 from fwi_cli.commands.stored import RESULT, plan_for
 from fwi_cli.compute.workers import Workers, single_threaded_blas
 from fwi_cli.earth.grid import Grid, Model
-from fwi_cli.errors import InputError, concerning
+from fwi_cli.errors import InputError, concerning, noting_warnings
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.experiment.models import callers_model
 from fwi_cli.inversion.jacobian import Jacobian
@@ -171,10 +172,11 @@ def invert(
         callback(Iterate(*state.history[-1][:3], _blanked(experiment.grid, state.model)))
 
     folder = default_folder(experiment.path) if out is None else Path(out)
-    with concerning(experiment.path):
+    with noting_warnings() as warnings, concerning(experiment.path):
         experiment, plan = plan_for(experiment, Workers(workers), None if restart else folder)
         inverting.require_invertible(experiment, plan)
-        with (output := Output.of(experiment, folder, Watcher())).writing():
+        output = Output.of(experiment, folder, Watcher())
+        with output.writing(), reporting("invert", output, lambda: experiment.config, warnings):
             return _result(*inverting.invert(experiment, plan, output, restart, tell if callback else None), folder)
 
 

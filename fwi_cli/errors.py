@@ -17,7 +17,22 @@ class ExperimentWarning(UserWarning):
     """The experiment runs, but its result may not be what the user wants."""
 
 
+_listeners: dict[object, list[str]] = {}
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """A list that gains the warnings of every thread. They are still shown."""
+    _listeners[key := object()] = noted = list[str]()
+    try:
+        yield noted
+    finally:
+        del _listeners[key]
+
+
 def warn(message: str) -> None:
+    for noted in list(_listeners.values()):
+        noted.append(message)
     warnings.warn(message, ExperimentWarning, stacklevel=2)
 
 

@@ -11,15 +11,15 @@ from PIL import Image
 from fwi_cli.cli.app import main
 from fwi_cli.report import canvas
 
-ALWAYS = ("test_cli", "test_inspect", "test_progress")  # which look into the pictures
+ALWAYS = ("test_cli", "test_inspect", "test_progress", "test_report")  # which look into the pictures
 render = canvas.save
 
 
-def save(figure, title, path):
+def save(figure, path):
     tests = Path(os.environ["PYTEST_CURRENT_TEST"].partition("::")[0]).stem
     seen = Path(os.environ["FWI_RENDERED"]) / f"{tests} {path.name} {len(figure.axes)}"
     if tests in ALWAYS or not seen.exists():
-        render(figure, title, path)
+        render(figure, path)
         seen.touch()
     else:
         path.parent.mkdir(parents=True, exist_ok=True)

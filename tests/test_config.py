@@ -1,6 +1,5 @@
 """Parsing the experiment file, and the models and surveys that it describes."""
 
-import re
 import typing
 
 import numpy as np
@@ -38,20 +37,6 @@ def schema_keys(table, prefix="", inside=()):
 
 
 KEYS = sorted(set(schema_keys(Config)))
-
-
-def test_the_manual_lists_exactly_the_schemas_keys():
-    """A heading names the tables that its keys belong to, with * for any one name."""
-    documented, places = set(), []
-    for line in (ROOT / "docs/configuration.md").read_text("utf-8").splitlines():
-        if line.startswith("#"):
-            places = [name.strip("[]") + "." for name in re.findall(r"`(.+?)`", line)] or [""]
-        elif line.startswith("| `"):
-            documented |= {place + key for place in places for key in re.findall(r"`(.+?)`", line.split("|")[1])}
-    patterns = {name: re.compile(re.escape(name).replace(r"\*", r"\w+")) for name in documented}
-    leaves = [key for key in KEYS if not any(other.startswith(key + ".") for other in KEYS)]
-    assert [key for key in leaves if not any(pattern.fullmatch(key) for pattern in patterns.values())] == []
-    assert [name for name, pattern in patterns.items() if not any(map(pattern.fullmatch, KEYS))] == []
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])

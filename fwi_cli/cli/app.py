@@ -10,7 +10,21 @@ from typing import Annotated, Any
 
 import typer
 
-from fwi_cli.cli import check, compare, convert, forward, init, inspect, invert, logs, migrate, model, schema, spectrum
+from fwi_cli.cli import (
+    appraise,
+    check,
+    compare,
+    convert,
+    forward,
+    init,
+    inspect,
+    invert,
+    logs,
+    migrate,
+    model,
+    schema,
+    spectrum,
+)
 from fwi_cli.errors import InputError, RunError
 from fwi_cli.version import __version__
 
@@ -61,6 +75,7 @@ for _command in (
     model.model,
     forward.forward,
     invert.invert,
+    appraise.appraise,
     logs.logs,
     spectrum.spectrum,
     migrate.migrate,

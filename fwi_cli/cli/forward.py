@@ -22,4 +22,4 @@ def forward(
         raise InputError('--animation: it needs physics.domain = "time" or "hybrid"')
     with run.output.writing():
         forward.forward(*run, animation)
-    run.output.say(f"Wrote data.h5 and figures/ in {run.output.folder}")
+    run.output.say(f"Wrote data.h5, report.html and figures/ in {run.output.folder}")

@@ -48,4 +48,4 @@ def invert(
     tables += ", statics.csv" if run.experiment.config.report.statics else ""
     tables += ", stages.toml" if "decisions" in summary else ""
     tables += ", inversion.vtk" if run.experiment.grid.ndim == 3 else ""
-    say(f"Wrote inversion.h5, summary.json{tables} and figures/ in {run.output.folder}")
+    say(f"Wrote inversion.h5, summary.json{tables}, report.html and figures/ in {run.output.folder}")

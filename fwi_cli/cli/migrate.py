@@ -28,4 +28,4 @@ def migrate(
     models = migrate.chosen_models(run.experiment, run.plan, run.output.folder, model)
     with run.output.writing():
         migrate.migrate(*run, options, models)
-    run.output.say(f"Wrote image.h5 and figures/image.png in {run.output.folder}")
+    run.output.say(f"Wrote image.h5, report.html and figures/image.png in {run.output.folder}")

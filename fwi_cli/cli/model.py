@@ -12,4 +12,4 @@ def model(run: Run) -> None:
         model.build_model(*run)
     for line in run.experiment.made.notes:
         run.output.say(line)
-    run.output.say(f"Wrote model.h5 and figures/ in {run.output.folder}")
+    run.output.say(f"Wrote model.h5, report.html and figures/ in {run.output.folder}")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from fwi_cli.errors import InputError, concerning
+from fwi_cli.errors import InputError, concerning, noting_warnings
 
 if TYPE_CHECKING:
     from fwi_cli.commands.output import Output
@@ -66,17 +66,26 @@ def _start_run(
 ) -> Iterator[Run]:
     from fwi_cli.cli.progress import watcher_for
     from fwi_cli.commands.output import Output, default_folder
+    from fwi_cli.commands.page import reporting
     from fwi_cli.commands.stored import plan_for
+    from fwi_cli.planning.fingerprints import resolved_config
     from fwi_cli.starts.loading import load_experiment
     from fwi_cli.starts.request import Request
 
     folder = out or default_folder(config)
-    with closing(_workers(workers, scheduler)) as team, closing(watcher_for(quiet)) as watcher, concerning(config):
+    with (
+        noting_warnings() as warnings,
+        closing(_workers(workers, scheduler)) as team,
+        closing(watcher_for(quiet)) as watcher,
+        concerning(config),
+    ):
         # These make a start from the data again, with its figures. Others take the one that the folder holds.
         kept = None if restart or command == "model" else folder / "model.h5"
         request = Request(team, kept, _PURPOSES.get(command, "data"), watcher.say)
         experiment, plan = plan_for(load_experiment(config, settings or (), request), team, None if restart else folder)
-        yield Run(experiment, plan, Output.of(experiment, folder, watcher))
+        output = Output.of(experiment, folder, watcher)
+        with reporting(command, output, lambda: resolved_config(experiment, plan.stages), warnings):
+            yield Run(experiment, plan, output)
 
 
 def on_experiment(command: Callable[..., None]) -> Callable[..., None]:

@@ -19,4 +19,4 @@ def spectrum(
     from fwi_cli.commands import spectrum
 
     spectrum.spectrum(*run, frequency or (), trace or ())
-    run.output.say(f"Wrote spectra.h5 and figures/ in {run.output.folder}")
+    run.output.say(f"Wrote spectra.h5, report.html and figures/ in {run.output.folder}")

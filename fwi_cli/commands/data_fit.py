@@ -9,20 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwi_cli.commands.output import Output
-from fwi_cli.earth.grid import magnitude, slowest
+from fwi_cli.earth.grid import Model, magnitude, slowest
 from fwi_cli.errors import InputError
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.experiment.processing import Processing
 from fwi_cli.experiment.wells import Well
-from fwi_cli.inversion.misfit import WHOLE
+from fwi_cli.inversion.misfit import WHOLE, DataMisfit
 from fwi_cli.io.results import Inversion
 from fwi_cli.io.tables import as_cell
+from fwi_cli.physics.protocol import Data
 from fwi_cli.planning.domain import Domain
 from fwi_cli.planning.hybrid_domain import in_time
 from fwi_cli.planning.objectives import stage_misfit, stage_objective
 from fwi_cli.planning.plan import Plan
 from fwi_cli.planning.time_domain import TimeDomain
 from fwi_cli.report import deviation, field_figures, frequency_figures, model_figures, time_figures
+from fwi_cli.report.shot_viewer import SHOTS, ShotViewer
 from fwi_cli.survey.records import Records, Traces, by_component, one_shot
 from fwi_cli.survey.stored import Stored, collected
 from fwi_cli.survey.wavelets import Wavelet, low_passed, lowpass_delay
@@ -32,20 +34,19 @@ ROLES = ("initial", "final")
 
 
 def _each_shot(
-    plan: Plan, processing: Processing, result: Inversion, observed: Records
-) -> Iterator[tuple[int, list[float], Any]]:
-    """Its number, its own misfit in the initial and the final model, and its source's filter in the latter."""
+    plan: Plan, processing: Processing, models: list[Model], observed: Records
+) -> Iterator[tuple[int, DataMisfit, list[Data]]]:
+    """Its number, its own misfit in the last stage, and its data in each of the `models`."""
     data = plan.domain.data(last := plan.stages[-1], observed)
     solver, geometry = plan.domain.solver(last, data.geometry), data.geometry
     room = 0 if isinstance(data.values, Stored) else np.inf
-    modelled = [collected(solver.gathers(model), geometry.traces, room) for model in (result.initial, result.final)]
+    modelled = [collected(solver.gathers(model), geometry.traces, room) for model in models]
     for shot in range(geometry.shots):
         try:
             misfit = stage_misfit(last, plan.domain, processing, one_shot(data, shot), with_held_out=True)
         except InputError:
             continue  # processing leaves nothing of it
-        own = [each[geometry.traces_of(shot)] for each in modelled]
-        yield shot, [misfit(WHOLE, each)[0] for each in own], next(misfit.compared(WHOLE, own[1]))[0].filter
+        yield shot, misfit, [each[geometry.traces_of(shot)] for each in modelled]
 
 
 def _wavelets(
@@ -63,14 +64,36 @@ def _wavelets(
     return times[shown], {shot: (each @ shifted)[shown] for shot, each in filters.items()}
 
 
-def report_fit(
-    experiment: Experiment, plan: Plan, output: Output, result: Inversion, observed: Records
+def report_shots(
+    experiment: Experiment, plan: Plan, output: Output, result: Inversion, observed: Records, scored: bool
 ) -> dict[str, Any]:
-    """Returns its part of the summary."""
+    """Each shot's fit, for the page. If they are to be `scored`, this returns a part of the summary."""
+    geometry, models = observed.geometry, [result.initial, result.final] if scored else [result.final]
+    misfits, filters, viewer = np.full((geometry.shots, 2), np.nan), {}, ShotViewer(geometry)
+    held = experiment.processing.table.hold_out or []
+    for shot, misfit, modelled in _each_shot(plan, experiment.processing, models, observed):
+        matched, seen = next(misfit.compared(WHOLE, modelled[-1]))
+        name = experiment.shot_files[shot] if experiment.shot_files else ""
+        viewer.add(
+            shot, name, shot in held, replace(misfit.observed, values=misfit.shown(seen)), misfit.shown(matched.data)
+        )
+        if scored:
+            misfits[shot], filters[shot] = [misfit(WHOLE, each)[0] for each in modelled], matched.filter
+    output.save(SHOTS, viewer.as_json(plan.stages[-1].label))
+    return _report_scores(experiment, plan, output, result, observed, misfits, filters) if scored else {}
+
+
+def _report_scores(
+    experiment: Experiment,
+    plan: Plan,
+    output: Output,
+    result: Inversion,
+    observed: Records,
+    misfits: NDArray[np.float64],
+    filters: dict[int, Any],
+) -> dict[str, Any]:
+    """`misfits` are [shot, (initial, final)], and `filters` are those that estimate the shots' wavelets."""
     last, geometry = plan.stages[-1], observed.geometry
-    misfits, filters = np.full((geometry.shots, 2), np.nan), {}
-    for shot, values, found in _each_shot(plan, experiment.processing, result, observed):
-        misfits[shot], filters[shot] = values, found
     held = np.isin(range(geometry.shots), experiment.processing.table.hold_out or [])
     names = experiment.shot_files or [""] * geometry.shots
     rows = [

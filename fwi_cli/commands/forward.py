@@ -86,6 +86,14 @@ def forward(experiment: Experiment, plan: Plan, output: Output, animation: bool 
     return data
 
 
+def inverted_data(experiment: Experiment, plan: Plan, output: Output) -> Records:
+    """What the plan's stages fit."""
+    # The frequency solver has no use for records that it would have to make from its own spectra.
+    synthesised = experiment.sampling and experiment.config.physics.domain == "frequency"
+    stored = None if synthesised else stored_data(experiment, plan, output)
+    return synthetic.observed_data(experiment, plan, plan.stages, stored)
+
+
 def stored_data(experiment: Experiment, plan: Plan, output: Output) -> Records:
     """The user's data; or else the folder's, which are modelled first if need be."""
     if experiment.observed:

@@ -9,7 +9,7 @@ from typing import Any
 from fwi_cli.commands import held_out
 from fwi_cli.commands.course import Course
 from fwi_cli.commands.forecast import Forecast, Outlook
-from fwi_cli.commands.forward import stored_data
+from fwi_cli.commands.forward import inverted_data
 from fwi_cli.commands.model import build_model
 from fwi_cli.commands.output import Output, Progress
 from fwi_cli.commands.report import report_inversion
@@ -26,7 +26,7 @@ from fwi_cli.io.hdf5 import Stamp
 from fwi_cli.io.results import Inversion, read_inversion, write_inversion
 from fwi_cli.io.resume import ResumeStore
 from fwi_cli.physics.helmholtz.fallback import compile_fallback, needs_compiling
-from fwi_cli.planning import cost, synthetic
+from fwi_cli.planning import cost
 from fwi_cli.planning.fingerprints import stamp
 from fwi_cli.planning.frequency_domain import FrequencyDomain
 from fwi_cli.planning.plan import Plan
@@ -52,6 +52,9 @@ _RESULT_FILES = [
     "data.h5",
     "spectra.h5",
     "image.h5",
+    "appraisal.h5",
+    "report.html",
+    "report_data",
 ]
 WORTH_ASSISTING = 3.0  # s: a shorter run would end before a second process had started
 MOST_KEPT = 20  # models at the ends of stages
@@ -104,10 +107,7 @@ def _invert(
     saved = store.load(earlier.resume if earlier else None)
     if not output.holds("model.h5", stamp("model", experiment, plan.stages)):
         build_model(experiment, plan, output)
-    # The frequency solver has no use for records that it would have to make from its own spectra.
-    synthesised = experiment.sampling and experiment.config.physics.domain == "frequency"
-    stored = None if synthesised else stored_data(experiment, plan, output)
-    course = Course(experiment, plan, synthetic.observed_data(experiment, plan, plan.stages, stored), output.say)
+    course = Course(experiment, plan, inverted_data(experiment, plan, output), output.say)
     if earlier:
         course.resume(earlier.route)
     else:

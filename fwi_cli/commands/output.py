@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -54,6 +54,7 @@ class Output:
     data_files: set[Path]  # which must never be replaced or moved
     watcher: Watcher
     assistant: Assistant | None = None  # who draws the figures
+    drawn: list[str] = field(default_factory=list)  # the names of the figures so far
 
     @classmethod
     def of(cls, experiment: Experiment, folder: Path, watcher: Watcher) -> "Output":
@@ -95,7 +96,9 @@ class Output:
             return write_text(self.folder / name, content)
         from fwi_cli.report import canvas
 
-        arguments = content, self.title, self.folder / "figures" / f"{name}.png"
+        canvas.entitle(content, self.title)
+        self.drawn.append(name)
+        arguments = content, self.folder / "figures" / f"{name}.png"
         if self.assistant:
             return self.assistant.give(canvas.save, *arguments)
         return canvas.save(*arguments)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fwi_cli.appraisal.appraisal import Findings
 from fwi_cli.commands import data_fit
 from fwi_cli.commands.output import Output
 from fwi_cli.compute.memory import peak_memory
@@ -15,6 +16,7 @@ from fwi_cli.errors import concerning, warn
 from fwi_cli.experiment.experiment import Experiment
 from fwi_cli.experiment.logs import log_points
 from fwi_cli.inversion.stage import Stage
+from fwi_cli.io.appraisal import APPRAISAL, read_appraisal
 from fwi_cli.io.results import Inversion
 from fwi_cli.io.text import read_text
 from fwi_cli.io.volumes import write_volumes
@@ -67,15 +69,42 @@ def _file_name(stem: str, name: str) -> str:
     return stem if name == "vp" else f"{stem}_{name}"
 
 
+def _findings(output: Output, result: Inversion) -> dict[str, Findings]:
+    """Those of `fwi appraise`, if it has been run on this result."""
+    appraisal = read_appraisal(output.folder / APPRAISAL, result.stamp.fingerprint) if result.finished else None
+    return appraisal.findings if appraisal else {}
+
+
+def draw_models(experiment: Experiment, output: Output, result: Inversion) -> None:
+    stations, findings = experiment.geometry if result.grid.surface else None, _findings(output, result)
+    models = {"True": result.true, "Initial": result.initial, "Final": result.final}
+    for name in experiment.inverted:
+        fields = {label: model[name] for label, model in models.items() if name in model}
+        depth = findings[name].depth if name in findings else None
+        output.save(f"inversion_{name}", model_figures.models(result.grid, name, fields, stations, depth))
+        if result.grid.ndim == 3:
+            for stem, figure in model_figures.planes(result.grid, name, fields, depth).items():
+                output.save(stem, figure)
+        if name in result.true:
+            output.save(f"error_{name}", model_figures.error_against_depth(result.grid, name, *fields.values()))
+
+
 def draw_logs(report: ReportTable, output: Output, result: Inversion) -> None:
     places, z = log_points(report.logs, result.grid)[0], result.grid.z
     models = {"true": result.true, "initial": result.initial, "final": result.final}
+    bands = {
+        name: deviation.sample_logs(result.grid, places, z, found.deviation)
+        for name, found in _findings(output, result).items()
+    }
     for name in logged(result):
         profiles = {
             label: deviation.sample_logs(result.grid, places, z, model[name]) if name in model else None
             for label, model in models.items()
         }
-        output.save(_file_name("logs", name), model_figures.logs(name, deviation.place_names(places), z, profiles))
+        output.save(
+            _file_name("logs", name),
+            model_figures.logs(name, deviation.place_names(places), z, profiles, bands.get(name)),
+        )
 
 
 def report_deviation(report: ReportTable, output: Output, result: Inversion) -> dict[str, tuple[deviation.Logs, str]]:
@@ -106,15 +135,7 @@ def report_inversion(
     """Write everything that follows from a finished inversion. Returns the summary, of which `held_out` is a part."""
     draw_logs(experiment.config.report, output, result)
     data_fit.draw_data_fit(experiment, plan, output, result, observed)
-    stations = experiment.geometry if result.grid.surface else None
-    for name in experiment.inverted:
-        models = {"True": result.true, "Initial": result.initial, "Final": result.final}
-        fields = {label: model[name] for label, model in models.items() if name in model}
-        output.save(f"inversion_{name}", model_figures.models(result.grid, name, fields, stations))
-        for stem, figure in model_figures.planes(result.grid, name, fields).items() if result.grid.ndim == 3 else ():
-            output.save(stem, figure)
-        if name in result.true:
-            output.save(f"error_{name}", model_figures.error_against_depth(result.grid, name, *fields.values()))
+    draw_models(experiment, output, result)
     labels = [stage.label for stage in plan.stages]
     output.save("misfit", model_figures.misfit(result.history, labels))
 
@@ -137,8 +158,8 @@ def report_inversion(
         warn(summary["verdict"]["text"])
     summary |= {"decisions": result.route["decisions"]} if result.route else {}
     processing = experiment.processing.table
-    if not result.true or processing.estimate_source or processing.hold_out:
-        summary |= data_fit.report_fit(experiment, plan, output, result, observed)
+    scored = not result.true or processing.estimate_source or bool(processing.hold_out)
+    summary |= data_fit.report_shots(experiment, plan, output, result, observed, scored)
     summary |= data_fit.report_well(experiment.well, output, result)
     if result.grid.ndim == 3:
         write_volumes(

@@ -21,6 +21,20 @@ NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
 Count = Annotated[int, Field(ge=1, le=10**15)]
 
 
+def setting(default: Any, meaning: str, chosen: str | None = None) -> Any:
+    """A table's key; it is required if its `default` is `...`. The manual and editors show these words.
+
+    `chosen` says what holds if the key is left out, where the program chooses that later.
+    """
+
+    def described(schema: dict[str, Any]) -> None:
+        if chosen:
+            schema.pop("default", None)
+            schema["x-default"] = chosen
+
+    return Field(default, description=meaning, json_schema_extra=described)
+
+
 class Table(BaseModel):
     """A TOML table. Unknown keys are errors, and text never passes for a number."""
 
@@ -29,15 +43,15 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
-        for key in table if isinstance(table, dict) else ():
-            if key not in cls.model_fields:
-                close = difflib.get_close_matches(key.lower(), cls.model_fields, n=1)
+        for name in table if isinstance(table, dict) else ():
+            if name not in cls.model_fields:
+                close = difflib.get_close_matches(name.lower(), cls.model_fields, n=1)
                 hint = f"Did you mean {close[0]}?" if close else f"The keys here are {', '.join(cls.model_fields)}."
-                raise PydanticCustomError("key", f"unknown key\n  {hint}", {"key": key})
+                raise PydanticCustomError("key", f"unknown key\n  {hint}", {"key": name})
         return table
 
     def require_one(self, *keys: str) -> None:
-        if sum(getattr(self, key) is not None for key in keys) != 1:
+        if sum(getattr(self, name) is not None for name in keys) != 1:
             raise ValueError(f"give exactly one of {', '.join(keys[:-1])} and {keys[-1]}")
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fwi_cli.config.base import NonNegative, Number, Positive, Table, forms
+from fwi_cli.config.base import NonNegative, Number, Positive, Table, forms, setting
 
 Numbers = Annotated[list[Number], Field(min_length=2)]
 if TYPE_CHECKING:
@@ -17,13 +17,13 @@ else:
 class Curve(Table):
     """A depth for each x: a level or a table, plus a dip, plus a sinusoid."""
 
-    x: Numbers | None = None
-    z: Depths | None = None
-    rounded: bool = False
-    dip: Annotated[float, Field(gt=-90, lt=90)] = 0.0
-    amplitude: Number | None = None
-    wavelength: Positive | None = None
-    phase: Number | None = None
+    x: Numbers | None = setting(None, "The positions of a list of depths, rising, m. Past its ends the curve is level.")
+    z: Depths | None = setting(None, "A depth, m, or a list of depths.")
+    rounded: bool = setting(False, "Join the points by a smooth curve that does not overshoot them.")
+    dip: Annotated[float, Field(gt=-90, lt=90)] = setting(0.0, "Degrees. A positive dip goes down to the right.")
+    amplitude: Number | None = setting(None, "The height of a sine that is added, m.")
+    wavelength: Positive | None = setting(None, "That sine's wavelength, m.")
+    phase: Number | None = setting(None, "That sine's phase, degrees.", "0")
 
     def check(self, depths: Depths | None, axis: str = "x") -> Self:
         if isinstance(depths, list) != bool(self.x) or (
@@ -43,13 +43,13 @@ class Curve(Table):
 class AlongY(Table):
     """What is added to a curve's depth at each y."""
 
-    y: Numbers | None = None
-    z: Depths = 0.0
-    rounded: bool = False
-    dip: Annotated[float, Field(gt=-90, lt=90)] = 0.0
-    amplitude: Number | None = None
-    wavelength: Positive | None = None
-    phase: Number | None = None
+    y: Numbers | None = setting(None, "The positions of a list of depths, rising, m.")
+    z: Depths = setting(0.0, "A depth, m, or a list of depths.")
+    rounded: bool = setting(False, "Join the points by a smooth curve.")
+    dip: Annotated[float, Field(gt=-90, lt=90)] = setting(0.0, "Degrees. A positive dip goes down as y grows.")
+    amplitude: Number | None = setting(None, "The height of a sine that is added, m.")
+    wavelength: Positive | None = setting(None, "That sine's wavelength, m.")
+    phase: Number | None = setting(None, "That sine's phase, degrees.", "0")
 
     @property
     def curve(self) -> Curve:
@@ -62,9 +62,16 @@ class AlongY(Table):
 
 
 class Interface(Curve):
-    depth: Depths | None = None
-    strike: Annotated[float, Field(gt=-90, lt=90)] | None = None
-    along_y: AlongY | None = None
+    depth: Depths | None = setting(None, "Metres below the ground, in place of `z`.")
+    strike: Annotated[float, Field(gt=-90, lt=90)] | None = setting(
+        None,
+        "The direction in which the curve's features run, in degrees from y towards x. At the first y, the curve is"
+        " as given.",
+        "0",
+    )
+    along_y: AlongY | None = setting(
+        None, "A second curve, with y in place of x. Its depths are added to the first one's."
+    )
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -79,18 +86,25 @@ else:
 
 
 class Fault(Table):
-    surface: Top
-    throw: Number
+    surface: Top = setting(..., "The fault's depth, m, or a [curve](#curves).")
+    throw: Number = setting(
+        ...,
+        "How far the rock above the fault has risen, m. It is positive for a thrust, and negative for a normal fault.",
+    )
 
 
 class Body(Table):
-    shape: Literal["box", "ellipse", "polygon", "channel"]
-    x: Numbers
-    y: Numbers | None = None
-    z: Numbers
-    width: Positive | None = None
-    value: Number | None = None
-    change: Number | None = None
+    shape: Literal["box", "ellipse", "polygon", "channel"] = setting(..., "A channel is for 3D models.")
+    x: Numbers = setting(
+        ..., "`[from, to]`, m. For a polygon, its corners. For a channel, points on its course, which a spline joins."
+    )
+    y: Numbers | None = setting(None, "The same along y, in 3D.", "no ends")
+    z: Numbers = setting(
+        ..., "`[from, to]`, m. For a polygon, its corners. For a channel, its flat top and its deepest point."
+    )
+    width: Positive | None = setting(None, "A channel's width across its top, m. Its floor is a parabola.")
+    value: Number | None = setting(None, "The value inside it. Give this or `change`.")
+    change: Number | None = setting(None, "What is added inside it.")
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -115,14 +129,23 @@ class Body(Table):
 
 
 class Random(Table):
-    deviation: Positive
-    mean: Number = 0.0
-    length: NonNegative = 0.0
-    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
-    hurst: Annotated[float, Field(gt=0, le=10)] | None = None
-    follows: Literal["vp", "vs", "rho"] | None = None
-    correlation: Annotated[float, Field(ge=-1, le=1)] | None = None
-    fade: Annotated[list[Number], Field(min_length=4, max_length=4)] | None = None
+    deviation: Positive = setting(..., "The standard deviation of the noise.")
+    mean: Number = setting(0.0, "Its mean.")
+    length: NonNegative = setting(
+        0.0,
+        "The standard deviation of the Gaussian that correlates it, m. With `hurst`, it is the correlation length a.",
+    )
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = setting(0, "The same seed and grid always give the same model.")
+    hurst: Annotated[float, Field(gt=0, le=10)] | None = setting(
+        None, "Makes it a von Kármán field. In n dimensions its power is `(1 + k²a²)^−(hurst + n/2)`."
+    )
+    follows: Literal["vp", "vs", "rho"] | None = setting(None, "An earlier parameter that has a random part.")
+    correlation: Annotated[float, Field(ge=-1, le=1)] | None = setting(
+        None, "The correlation of this random part with that one."
+    )
+    fade: Annotated[list[Number], Field(min_length=4, max_length=4)] | None = setting(
+        None, "Four depths, m. It fades in between the first two, and out between the last two."
+    )
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -138,6 +161,8 @@ class Random(Table):
 class Parts(Table):
     """What can be added to a model of any form, in this order."""
 
-    bodies: list[Body] | None = None
-    random: Random | None = None
-    smooth: Positive | None = None
+    bodies: list[Body] | None = setting(None, "A list of shapes that are put into the model.")
+    random: Random | None = setting(None, "Normal noise that is added.")
+    smooth: Positive | None = setting(
+        None, "The length of a [least-squares smoother](methods.md#smoothing) over the result, m."
+    )

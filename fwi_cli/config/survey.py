@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fwi_cli.config.base import Count, NonNegative, Number, Positive, Table, forms
+from fwi_cli.config.base import Count, NonNegative, Number, Positive, Table, forms, setting
 
 MOST_FREQUENCIES = 10_000
 Frequencies = Annotated[list[Positive], Field(min_length=1, max_length=MOST_FREQUENCIES)]
 
 
 class Range(Table):
-    start: Number
-    stop: Number
-    count: Count | None = None
-    step: Positive | None = None
+    start: Number = setting(..., "The first position, m.")
+    stop: Number = setting(..., "The last, m. It is included if a step lands on it.")
+    count: Count | None = setting(None, "The number of positions. Give this or `step`.")
+    step: Positive | None = setting(None, "The distance between them, m.")
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -43,10 +43,12 @@ else:
 
 
 class Stations(Table):
-    y: Coordinate | None = None
-    grid: bool | None = None
-    z: Coordinate | None = None
-    depth: Coordinate | None = None
+    y: Coordinate | None = setting(None, "In 3D, their y.")
+    grid: bool | None = setting(
+        None, "Whether every `y` goes with every `x`. If not, they are paired.", "if `x` and `y` are both ranges"
+    )
+    z: Coordinate | None = setting(None, "Their z. Give this or `depth`.")
+    depth: Coordinate | None = setting(None, "Their distance below the ground.")
 
     @model_validator(mode="after")
     def _has_a_depth(self) -> Self:
@@ -55,14 +57,18 @@ class Stations(Table):
 
 
 class Sources(Stations):
-    x: Coordinate
+    x: Coordinate = setting(..., "The sources' x.")
 
 
 class Receivers(Stations):
-    x: Coordinate | None = None
-    offset: Coordinate | None = None
-    offset_y: Coordinate | None = None
-    outside: Literal["error", "drop"] = "error"
+    x: Coordinate | None = setting(None, "The receivers' x. Give this or `offset`.")
+    offset: Coordinate | None = setting(
+        None, "Their distance along x from each shot's source, for a spread that moves."
+    )
+    offset_y: Coordinate | None = setting(None, "The same in place of `y`, for a 3D patch that moves.")
+    outside: Literal["error", "drop"] = setting(
+        "error", '`"drop"` leaves out the receivers that lie beyond the model\'s sides.'
+    )
 
     @model_validator(mode="after")
     def _is_placed(self) -> Self:
@@ -74,31 +80,33 @@ class Receivers(Stations):
 
 class RickerTable(Table):
     kind: Literal["ricker"]
-    frequency: Positive
-    delay: NonNegative | None = None
-    amplitude: Positive = 1.0
+    frequency: Positive = setting(..., "Where its spectrum peaks, Hz.")
+    delay: NonNegative | None = setting(None, "The time of its peak, s.", "6 / (π f √2)")
+    amplitude: Positive = setting(1.0, "The height of its peak.")
 
 
 class KuepperTable(Table):
     kind: Literal["kuepper"]
-    frequency: Positive
-    extrema: Annotated[int, Field(ge=2, le=20)] = 2
-    delay: NonNegative = 0.0
-    amplitude: Positive = 1.0
+    frequency: Positive = setting(..., "Where its spectrum peaks, Hz.")
+    extrema: Annotated[int, Field(ge=2, le=20)] = setting(2, "The number of its peaks and troughs.")
+    delay: NonNegative = setting(0.0, "The time of its start, s.")
+    amplitude: Positive = setting(1.0, "The height of its peak.")
 
 
 class SineCubedTable(Table):
     kind: Literal["sin3"]
-    frequency: Positive
-    delay: NonNegative = 0.0
-    amplitude: Positive = 1.0
+    frequency: Positive = setting(..., "The f of sin³(πft), Hz.")
+    delay: NonNegative = setting(0.0, "The time of its start, s.")
+    amplitude: Positive = setting(1.0, "The height of its peak.")
 
 
 class BroadbandTable(Table):
     kind: Literal["broadband"]
-    band: Annotated[list[Positive], Field(min_length=2, max_length=2)]
-    poles: Annotated[list[Annotated[int, Field(ge=4, le=24)]], Field(min_length=2, max_length=2)] = Field([4, 8])
-    delay: NonNegative = 0.0
+    band: Annotated[list[Positive], Field(min_length=2, max_length=2)] = setting(..., "`[low, high]`, Hz.")
+    poles: Annotated[list[Annotated[int, Field(ge=4, le=24)]], Field(min_length=2, max_length=2)] = setting(
+        [4, 8], "The poles of its two Butterworth edges. More make an edge steeper."
+    )
+    delay: NonNegative = setting(0.0, "The time of its start, s.")
 
     @model_validator(mode="after")
     def _is_broad(self) -> Self:
@@ -108,8 +116,12 @@ class BroadbandTable(Table):
 
 
 class WaveletFile(Table):
-    file: str
-    interval: Positive | None = None
+    file: str = setting(
+        ..., "[Text](files.md#a-wavelet) or `.npy`. Each row has a time (s) and an amplitude, or an amplitude alone."
+    )
+    interval: Positive | None = setting(
+        None, "The time between amplitudes that have no times, s. The first is at time 0.", "`survey.interval`"
+    )
 
 
 if TYPE_CHECKING:
@@ -128,21 +140,46 @@ else:
 
 
 class Noise(Table):
-    level: Positive
-    of: Literal["shot", "median_trace"] | None = None
-    highest: Positive | None = None
-    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    level: Positive = setting(..., "Its RMS, as a share of each shot's. Each kind of sensor has its own.")
+    of: Literal["shot", "median_trace"] | None = setting(
+        None, "For records: whose RMS `level` is a share of.", '`"shot"`'
+    )
+    highest: Positive | None = setting(None, "For records: its highest frequency, Hz.")
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = setting(0, "The same seed gives the same noise.")
 
 
 class SurveyTable(Table):
-    sources: Sources | None = None
-    receivers: Spreads | None = None
-    wavelet: WaveletTable | None = None
-    duration: Positive | None = None
-    interval: Positive | None = None
-    frequencies: Frequencies | None = None
-    noise: Noise | None = None
-    low_cut: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
-    source_type: Literal["force_x", "force_y", "force_z", "explosion", "pressure"] | None = None
-    components: Annotated[list[Literal["x", "y", "z", "p", "strain"]], Field(min_length=1)] | None = None
-    gauge: Positive | None = None
+    sources: Sources | None = setting(None, "[Their positions](#stations).")
+    receivers: Spreads | None = setting(
+        None,
+        "[Their positions](#stations), the same for every shot. For each shot's own, give a list with a table a shot.",
+    )
+    wavelet: WaveletTable | None = setting(None, "What the source emits.", "[see below](#wavelets)")
+    duration: Positive | None = setting(
+        None,
+        "When the records end, s after the shot. It cuts those of `[data]` short.",
+        "the wavelet, and 1.4 crossing times",
+    )
+    interval: Positive | None = setting(
+        None, "The time between samples, s. The first is at time 0.", "about four samples in the shortest period"
+    )
+    frequencies: Frequencies | None = setting(
+        None, "What `fwi forward` models when it makes no records, Hz.", "the stages'"
+    )
+    noise: Noise | None = setting(None, "White noise that is added to synthetic data.")
+    low_cut: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = setting(
+        None, "`[cut, kept]`, Hz. Synthetic records lose all below the first, with a taper up to the second."
+    )
+    source_type: Literal["force_x", "force_y", "force_z", "explosion", "pressure"] | None = setting(
+        None,
+        "For elastic waves. A force is w(t) newtons, and +z is down. An explosion has a moment of w(t) N m. In 2D, "
+        "each is for a metre.",
+        '`"force_z"`; in water with hydrophones, `"pressure"`',
+    )
+    components: Annotated[list[Literal["x", "y", "z", "p", "strain"]], Field(min_length=1)] | None = setting(
+        None,
+        'What is recorded: geophones along an axis, a hydrophone (`"p"`), or a [fibre](physics.md#fibres) '
+        '(`"strain"`). With `[data]`, it [chooses traces](your-data.md#choose-the-components).',
+        'elastic: all axes; acoustic: `["p"]`; SH: `["y"]`',
+    )
+    gauge: Positive | None = setting(None, "The length over which each channel of a fibre measures, m.")

@@ -34,7 +34,7 @@ class Inversion:
     route: dict[str, Any] | None = None  # what the program chose, if the file listed no stages
 
 
-def _add_axes(file: h5py.File, grid: Grid, prefix: str = "") -> list[str]:
+def add_axes(file: h5py.File, grid: Grid, prefix: str = "") -> list[str]:
     """Each group has its own, as xarray looks for coordinates nowhere else."""
     for axis, name in enumerate(grid.axes):
         hdf5.add_axis(file, prefix + name, grid.nodes(axis), "m")
@@ -47,7 +47,7 @@ def _parameters(file: h5py.File, group: str) -> Model:
 
 def add_grid(file: h5py.File, grid: Grid) -> None:
     file.attrs["spacing"] = grid.spacing
-    _add_axes(file, grid)
+    add_axes(file, grid)
     if grid.surface:
         hdf5.add_dataset(file, "surface", grid.surface, "m", "x")
 
@@ -55,7 +55,7 @@ def add_grid(file: h5py.File, grid: Grid) -> None:
 def _add_models(file: h5py.File, grid: Grid, **models: Model) -> None:
     add_grid(file, grid)
     for group, model in models.items():
-        axes = _add_axes(file, grid, group + "/") if model else []
+        axes = add_axes(file, grid, group + "/") if model else []
         for name, field in model.items():
             hdf5.add_dataset(file, f"{group}/{name}", grid.blanked(field), UNITS[name], *axes)
 
@@ -86,7 +86,7 @@ def write_inversion(path: Path, result: Inversion) -> None:
         _add_models(file, result.grid, true=result.true, initial=result.initial, final=result.final)
         for name in ("iteration", "iterates/iteration"):
             hdf5.add_axis(file, name, list(result.iterates), "1")
-        axes = _add_axes(file, result.grid, "iterates/")
+        axes = add_axes(file, result.grid, "iterates/")
         for name in next(iter(result.iterates.values())):
             stack = np.array([result.grid.blanked(model[name]) for model in result.iterates.values()], np.float32)
             hdf5.add_dataset(file, f"iterates/{name}", stack, UNITS[name], "iterates/iteration", *axes)

@@ -1,6 +1,7 @@
 """What all figures share: size, axes in metres with depth down, and saving."""
 
 import textwrap
+import unicodedata
 import warnings
 from pathlib import Path
 from typing import Any
@@ -9,16 +10,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.ticker import StrMethodFormatter
 from numpy.typing import NDArray
 
 from fwi_cli.earth.grid import Grid
 from fwi_cli.io.atomic import replacing
+from fwi_cli.report import fonts
 from fwi_cli.survey.geometry import Geometry
 
 WIDTH = 9.0  # inches
 DOTS_PER_INCH = 150
 CROWDED = 1000  # receivers: the usual marks of more would hide the model
 SIGNED_COLOURS = "RdBu_r"
+FADE = 0.65  # the white over what the data do not tell
+PLAIN_NUMBERS = StrMethodFormatter("{x:g}")
 LINE_STYLES: tuple[dict[str, Any], ...] = (  # of what is true or observed, initial, and final
     {"color": "black", "linewidth": 1.4},
     {"color": "tab:blue", "linewidth": 1, "linestyle": "--"},
@@ -57,6 +62,14 @@ def draw_section(ax: Axes, grid: Grid, field: NDArray[Any], label: str, **colour
     return ax.imshow(grid.blanked(field), extent=extent, aspect="auto", **colours)
 
 
+def draw_investigated_depth(ax: Axes, grid: Grid, depth: NDArray[Any], fade: bool) -> None:
+    """Over a section. `depth` [x] is in metres."""
+    ax.set_autoscale_on(False)
+    if fade:
+        ax.fill_between(grid.x, depth, grid.z[-1] + grid.spacing, color="white", alpha=FADE, linewidth=0)
+    ax.plot(grid.x, depth, "--", color="black", linewidth=1, label="depth of investigation")
+
+
 def signed_colours(values: NDArray[Any], percentile: float = 99.0) -> dict[str, Any]:
     """A scale centred on zero, clipped so that the strongest values do not hide the rest."""
     limit = float(np.nanpercentile(np.abs(values), percentile)) or float(np.nanmax(np.abs(values))) or 1.0
@@ -78,11 +91,17 @@ def draw_stations(ax: Axes, geometry: Geometry) -> None:
     ax.plot(*geometry.sources.T[::-1], marker="*", markersize=7, color="red", label="sources", **style)
 
 
-def save(figure: Figure, title: str, path: Path) -> None:
+def entitle(figure: Figure, title: str) -> None:
     """`title` is the user's text: it is never read as mathematics."""
-    figure.suptitle(textwrap.fill(title, int(10 * figure.get_figwidth()), max_lines=3), parse_math=False)
+    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in title) / max(len(title), 1)
+    figure.suptitle(textwrap.fill(title, int(10 * figure.get_figwidth() / (1 + wide)), max_lines=3), parse_math=False)
+    fonts.supply(figure)
+
+
+def save(figure: Figure, path: Path) -> None:
     with replacing(path) as file, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing|.* does not support .* natively")  # `fonts` has said so
+        fonts.register(figure)
         figure.savefig(file, format="png", dpi=DOTS_PER_INCH)
 
 

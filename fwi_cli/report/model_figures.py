@@ -19,23 +19,28 @@ MESH_LINES = 70  # across a panel
 EDGE_SHARE = 0.1  # of the width at each end, which the inner error leaves out
 
 
-def _labelled(text: str, name: str) -> str:
+def labelled(text: str, name: str) -> str:
     return f"{text} ({UNITS[name]})".removesuffix(" (1)")
 
 
-def planes(grid: Grid, name: str, fields: dict[str, Field]) -> dict[str, Figure]:
+def planes(grid: Grid, name: str, fields: dict[str, Field], depth: Field | None = None) -> dict[str, Figure]:
     """More of a 3D parameter's fields than `models` shows, by the figure's name."""
-    quantity = _labelled(name, name)
+    quantity = labelled(name, name)
     return {
-        f"depth_slices_{name}": volume_figures.depth_slices(grid, quantity, fields),
-        f"sections_{name}": volume_figures.sections(grid, quantity, fields),
+        f"depth_slices_{name}": volume_figures.depth_slices(grid, quantity, fields, depth),
+        f"sections_{name}": volume_figures.sections(grid, quantity, fields, depth),
     }
 
 
-def models(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry | None = None) -> Figure:
-    """One parameter's "True", "Initial" and "Final" fields, or some of them, on one colour scale."""
+def models(
+    grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry | None = None, depth: Field | None = None
+) -> Figure:
+    """One parameter's "True", "Initial" and "Final" fields, or some of them, on one colour scale.
+
+    The final one fades below the `depth` of investigation (m).
+    """
     if grid.ndim == 3:
-        return volume_figures.middle_planes(grid, _labelled(name, name), fields, geometry)
+        return volume_figures.middle_planes(grid, labelled(name, name), fields, geometry, depth)
     compared = "True" if "True" in fields else "Initial"
     figure, axes = canvas.section_panels(grid, len(fields) + ("Final" in fields))
     low, high = min(np.nanmin(field) for field in fields.values()), max(np.nanmax(field) for field in fields.values())
@@ -43,18 +48,23 @@ def models(grid: Grid, name: str, fields: dict[str, Field], geometry: Geometry |
         low, high = low - (room := 0.01 * abs(low) or 0.01), high + room
     for ax, (label, field) in zip(axes, fields.items(), strict=False):
         image = canvas.draw_section(ax, grid, field, label, cmap="viridis", vmin=low, vmax=high)
+        if label == "Final" and depth is not None:
+            canvas.draw_investigated_depth(ax, grid, depth, fade=True)
+            ax.legend(loc="lower left", fontsize=8)
         if geometry:
             canvas.draw_stations(ax, geometry)
     stacked = axes[0].get_subplotspec().get_geometry()[1] == 1  # type: ignore[union-attr]
     served = len(fields) if stacked or "Final" not in fields else 2
-    figure.colorbar(image, ax=axes[:served], label=_labelled(name, name), aspect=12 * served, pad=0.015)
+    figure.colorbar(image, ax=axes[:served], label=labelled(name, name), aspect=12 * served, pad=0.015)
     if "Final" in fields:
         # The same span as the models' scale, so that errors are not magnified.
         colours: dict[str, Any] = {"cmap": canvas.SIGNED_COLOURS, "vmin": (low - high) / 2, "vmax": (high - low) / 2}
         difference = fields["Final"] - fields[compared]
         image = canvas.draw_section(axes[-1], grid, difference, f"Final − {compared.lower()}", **colours)
+        if depth is not None:
+            canvas.draw_investigated_depth(axes[-1], grid, depth, fade=True)
         bar_axes = axes[served:]
-        figure.colorbar(image, ax=bar_axes, label=_labelled("Difference", name), aspect=12 * len(bar_axes), pad=0.015)
+        figure.colorbar(image, ax=bar_axes, label=labelled("Difference", name), aspect=12 * len(bar_axes), pad=0.015)
     if geometry:
         axes[0].legend(loc="lower left", fontsize=8, ncols=2)
     return figure
@@ -76,18 +86,30 @@ def mesh(lines: Mesh, name: str, velocity: Field) -> Figure:
         ax.plot(x[::step].T, z[::step].T, x[:, ::step], z[:, ::step], color="black", linewidth=0.3)
     near.set(xlim=np.clip([centre - reach, centre + reach], grid.x[0], grid.x[-1]))
     near.set(ylim=np.clip([depth + 0.45 * reach, depth - 0.3 * reach], grid.z[0], grid.z[-1]))
-    figure.colorbar(image, ax=[whole, near], label=_labelled(name, name), aspect=30, pad=0.015)
+    figure.colorbar(image, ax=[whole, near], label=labelled(name, name), aspect=30, pad=0.015)
     return figure
 
 
-def logs(name: str, places: list[str], z: NDArray[np.float64], profiles: Mapping[str, Field | None]) -> Figure:
-    """The true, initial and final values [log, depth], by label, at named `places` and the depths `z` (m)."""
+def logs(
+    name: str,
+    places: list[str],
+    z: NDArray[np.float64],
+    profiles: Mapping[str, Field | None],
+    deviations: Field | None = None,
+) -> Figure:
+    """The true, initial and final values [log, depth], by label, at named `places` and the depths `z` (m).
+
+    `deviations` [log, depth] are the final values' standard ones.
+    """
     figure, axes = canvas.panels(1, len(places), 5.0, max(2.8 * len(places), 5.0), sharex=True, sharey=True)
     for i, ax in enumerate(axes):
         for (label, values), style in zip(profiles.items(), canvas.LINE_STYLES, strict=True):
             if values is not None:
                 ax.plot(values[i], z, label=label, **style)
-        ax.set(xlabel=_labelled(name, name), title=places[i], ylim=(z[-1], z[0]))
+        if deviations is not None and (final := profiles["final"]) is not None:
+            ends = final[i] - 2 * deviations[i], final[i] + 2 * deviations[i]
+            ax.fill_betweenx(z, *ends, color="tab:red", alpha=0.18, linewidth=0, label="final ± 2σ")
+        ax.set(xlabel=labelled(name, name), title=places[i], ylim=(z[-1], z[0]))
         ax.grid(alpha=0.3)
     axes[0].set_ylabel("Depth (m)")
     axes[0].legend()
@@ -102,7 +124,7 @@ def error_against_depth(grid: Grid, name: str, true: Field, initial: Field, fina
         for label, field, style in zip(("initial", "final"), (initial, final), canvas.LINE_STYLES[1:], strict=True):
             squares = np.ma.masked_array((field - true) ** 2, grid.above_ground)[:, columns]
             ax.plot(np.sqrt(squares.mean(axis=1)), grid.z, label=label, **style)
-        ax.set(xlabel=_labelled(f"RMS error of {name}", name), title=title, ylim=grid.z[[-1, 0]])
+        ax.set(xlabel=labelled(f"RMS error of {name}", name), title=title, ylim=grid.z[[-1, 0]])
         ax.grid(alpha=0.3)
     axes[0].set(ylabel="Depth (m)", xlim=(0, None))
     axes[0].legend()

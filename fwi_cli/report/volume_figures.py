@@ -29,9 +29,17 @@ def _colours(values: Any) -> dict[str, Any]:
 
 
 def _drawn(
-    grid: Grid, quantity: str, fields: dict[str, Field], planes: Sequence[Plane], stations: Geometry | None = None
+    grid: Grid,
+    quantity: str,
+    fields: dict[str, Field],
+    planes: Sequence[Plane],
+    depth: Field | None,
+    stations: Geometry | None = None,
 ) -> Figure:
-    """Depth slices alone each get their own colour scale, as the rise with depth would hide what is in them."""
+    """Depth slices alone each get their own colour scale, as the rise with depth would hide what is in them.
+
+    The final field fades below the `depth` of investigation [y, x] (m).
+    """
     shapes = [grid.without(axis).shape for axis, _ in planes]
     aspects = np.clip([down / along for down, along in shapes], 0.2, 1.3)
     size = PANEL_WIDTH * float(aspects.mean()) * 0.85 + 0.7, PANEL_WIDTH * len(fields) + 1.2
@@ -44,6 +52,10 @@ def _drawn(
             title = f"{label}, {grid.axes[axis]} = {grid.nodes(axis)[node]:.10g} m"
             image = canvas.draw_section(ax, grid.without(axis), cut, title, **(_colours(row) if apart else common))
             ax.set(xlabel=LABELS[along], ylabel=LABELS[down] * (ax is own[0]), box_aspect=aspect)
+            if label == "Final" and depth is not None:
+                veil = np.ones((*cut.shape, 4))
+                veil[..., 3] = canvas.FADE * (grid.depths > depth).take(node, axis)
+                ax.imshow(veil, extent=image.get_extent(), aspect="auto")
             if stations:
                 canvas.draw_stations(ax, stations.without(axis))
         if apart:
@@ -53,14 +65,16 @@ def _drawn(
     return figure
 
 
-def middle_planes(grid: Grid, quantity: str, fields: dict[str, Field], stations: Geometry | None) -> Figure:
+def middle_planes(
+    grid: Grid, quantity: str, fields: dict[str, Field], stations: Geometry | None, depth: Field | None
+) -> Figure:
     """`quantity` names the values, with their unit."""
-    return _drawn(grid, quantity, fields, [(axis, grid.shape[axis] // 2) for axis in range(3)], stations)
+    return _drawn(grid, quantity, fields, [(axis, grid.shape[axis] // 2) for axis in range(3)], depth, stations)
 
 
-def depth_slices(grid: Grid, quantity: str, fields: dict[str, Field]) -> Figure:
-    return _drawn(grid, quantity, fields, _evenly(grid, 0, DEPTH_SLICES))
+def depth_slices(grid: Grid, quantity: str, fields: dict[str, Field], depth: Field | None) -> Figure:
+    return _drawn(grid, quantity, fields, _evenly(grid, 0, DEPTH_SLICES), depth)
 
 
-def sections(grid: Grid, quantity: str, fields: dict[str, Field]) -> Figure:
-    return _drawn(grid, quantity, fields, _evenly(grid, 1, SECTIONS) + _evenly(grid, 2, SECTIONS))
+def sections(grid: Grid, quantity: str, fields: dict[str, Field], depth: Field | None) -> Figure:
+    return _drawn(grid, quantity, fields, _evenly(grid, 1, SECTIONS) + _evenly(grid, 2, SECTIONS), depth)

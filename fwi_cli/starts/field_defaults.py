@@ -1,6 +1,6 @@
 """What an experiment with field records leaves unsaid: its start, grid, wavelet, band and stages.
 
-Each follows from the surface waves or from the first arrivals. docs/hammer-line.md gives the rules.
+Each follows from the surface waves or from the first arrivals. docs/automatic.md gives the rules.
 """
 
 import math
