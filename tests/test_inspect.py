@@ -186,3 +186,16 @@ def test_the_real_lines_show_their_known_faults_and_few_others(reference_data):
     assert any("60 Hz" in each.account for each in found)
     found += suspects({"data": {"files": [str(reference_data / "masw_line/*.dat")]}})
     assert {each.key for each in found} <= {"processing.exclude", "processing.notch"}
+
+
+def test_a_streamer_whose_headers_name_no_sensor_is_taken_for_hydrophones(tmp_path):
+    assert "fwi forward marine_line_data.toml" in fwi("init", "marine_line_data", cwd=tmp_path).stdout
+    few = ["grid.spacing=25", "grid.shape=[30, 141]", "survey.wavelet.frequency=7", "survey.sources.x=[100, 500]"]
+    fwi("forward", "marine_line_data.toml", *(f"--set={each}" for each in few), "--out=made", cwd=tmp_path)
+    fwi("convert", "made/data.h5", "marine.sgy", cwd=tmp_path)
+    fwi("init", "--from", "marine.sgy", cwd=tmp_path)
+    written = (tmp_path / "line.toml").read_text()
+    assert 'survey.components = ["p"]' in written
+    assert "velocity_analysis" in written
+    assert "surface" not in written
+    assert fwi("inspect", "line.toml", cwd=tmp_path).stderr == ""

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 
@@ -23,18 +24,21 @@ model.initial.vp = { kind = "smoothed", sigma = 100.0 }
 survey.sources = { x = { start = 50.0, stop = 4000.0, count = 16 }, depth = 20.0 }
 survey.receivers = { x = { start = 0.0, stop = 7200.0, step = 200.0 }, depth = 20.0 }
 """
-ELASTIC = ACOUSTIC + 'physics.equation = "elastic"\nmodel.initial.vs = 900.0\n'
+ELASTIC = ACOUSTIC + 'physics.equation = "elastic"\nmodel.true.vs = 900.0\nmodel.initial.vs = 900.0\n'
 MARINE = """
 grid = { spacing = 25.0, shape = [49, 241] }
 model.initial.vp = 1500.0
 data.files = ["shots/*.sgy"]
 processing.estimate_source = true
 """
+VOLUME = """
+model.initial.vp = 2500.0
+survey = { sources = { x = 9.0, y = 9.0, z = 9.0 }, receivers = { x = 900.0, y = 9.0, z = 9.0 } }
+"""
 # What a block that is not a whole file is added to: the first of these whose words are in it.
 BASES = {
     r'"shots/\*.dat"|^\[grid\]\nspacing = 10|^grid = |velocity_analysis': "",
-    r"^map = ": "model.initial.vp = 2500.0\nsurvey = { sources = { x = 9.0, y = 9.0, z = 9.0 }, receivers = { x = 900.0, y = 9.0, z = 9.0 } }",
-    r"^data\.headers": MARINE.replace("shots/*.sgy", "depths_in_y.sgy"),
+    r"^map = ": VOLUME,
     r"^data\.": MARINE,
     r'equation = "sh"': ACOUSTIC.replace("model.true.vp", "#").replace("model.initial.vp", "#"),
     r'"elastic"|\bqs =|components': ELASTIC,
@@ -78,8 +82,8 @@ def folder(tmp_path_factory):
     coarse += ["survey.sources.x.step=200", "survey.receivers.offset.step=50"]
     options = [part for each in coarse for part in ("--set", each)]
     fwi("forward", ROOT / "configs/marine_line_data.toml", *options, "--out=made", cwd=folder)
-    fwi("convert", "made/data.h5", "shots/line.sgy", cwd=folder)
-    (folder / "depths_in_y.sgy").symlink_to("shots/line.sgy")
+    fwi("convert", "made/data.h5", "marine.sgy", cwd=folder)
+    shutil.copy(folder / "marine.sgy", folder / "shots")
     return folder
 
 
@@ -111,8 +115,8 @@ def test_the_reference_is_what_the_schema_gives():
     reference = runpy.run_path(ROOT / "docs/make_reference.py")["reference"]
     page = (ROOT / "docs/configuration.md").read_text("utf-8")
     assert reference(page) == page, "run `make docs`"
-    with pytest.raises(KeyError, match="PhysicsTable"):
-        reference(page.replace("<!-- keys of PhysicsTable -->", ""))
+    with pytest.raises(KeyError, match="bodies"):
+        reference(page.replace("<!-- keys of Uniform shared with Gradient -->", ""))
 
 
 def anchors(page):

@@ -51,5 +51,5 @@ def init(
         return
     paths = init.copy(name, folder)
     if not quiet:
-        making = [f"fwi forward {path} --out {path.with_suffix('')}" for path in paths[1:] if path.suffix == ".toml"]
-        print(f"Wrote {', '.join(map(str, paths))}\nNext: {', and then '.join([*making, f'fwi invert {paths[0]}'])}")
+        steps = init.next_steps(paths)
+        print(f"Wrote {', '.join(map(str, paths))}\nNext: {', and then '.join(steps)}")

@@ -17,7 +17,13 @@ if TYPE_CHECKING:
     from fwi_cli.experiment.experiment import Experiment
     from fwi_cli.planning.plan import Plan
 
-_PURPOSES: dict[str, Any] = {"model": "models", "logs": "models", "check": "inversion", "invert": "inversion"}
+_PURPOSES: dict[str, Any] = {
+    "model": "models",
+    "logs": "models",
+    "check": "inversion",
+    "invert": "inversion",
+    "appraise": "inversion",
+}
 
 
 Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment's TOML file.")]

@@ -22,6 +22,20 @@ def titles() -> dict[str, str]:
     return {path.stem: tomli.loads(path.read_text("utf-8"))["title"] for path in paths}
 
 
+def next_steps(paths: list[Path]) -> list[str]:
+    """The commands that run what `copy` wrote."""
+    files = {path: tomli.loads(path.read_text("utf-8")) for path in reversed(paths) if path.suffix == ".toml"}
+    steps = []
+    for path, document in files.items():
+        if "data" not in document and "initial" not in document["model"]:
+            steps.append(f"fwi forward {path} --out {path.with_suffix('')}")
+            continue
+        if steps and (wanted := path.parent / document["data"]["files"][0]).suffix != ".h5":
+            steps.append(f"fwi convert {wanted.with_name('data.h5')} {wanted}")
+        steps.append(f"fwi invert {path}")
+    return steps
+
+
 def copy(name: str, folder: Path) -> list[Path]:
     """Copy an experiment and its data into `folder`. Returns the files, the experiment first."""
     if name not in (names := list(titles())):

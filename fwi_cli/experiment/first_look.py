@@ -94,6 +94,12 @@ def _ground_of_stations(headers: Headers, x: NDArray[np.float64]) -> Document:
     return {"grid": {"surface": surface}, "data": depths}
 
 
+def _at_sea(headers: Headers) -> bool:
+    """Whether the sources hang below a surface at sea level, and a line of receivers lies below that too."""
+    hanging = (headers["source_depth"] > 0).all() and not np.nan_to_num(headers["source_elevation"]).any()
+    return bool(hanging and (headers["receiver_elevation"] < 0).all() and np.ptp(headers["receiver_x"]))
+
+
 def _depth_range(described: Described, headers: Headers, line: Any, x: tuple[float, float], apart: float) -> Any:
     config, surface = described.config, described.config.grid.surface
     depths, ground = [headers[f"{station}_z"] for station in STATIONS], np.zeros(1)
@@ -118,7 +124,8 @@ def first_look(described: Described) -> FirstLook:
     traces = open_field_traces(config.data, sources, files, Budget(config.numerics))
     line, assumed = shared_line(config, files, map_points(traces.headers)), Document()
     if np.isin(traces.headers["code"], codes.UNSAID).all() and not config.survey.components:
-        assumed["survey"] = {"components": ["y" if config.physics.equation == "sh" else "z"]}
+        unsaid = "y" if config.physics.equation == "sh" else "p" if _at_sea(traces.headers) else "z"
+        assumed["survey"] = {"components": [unsaid]}
     with concerning("data.files"):
         x = x_along(line, map_points(traces.headers), config.grid.spacing or 1.0, [])
     steps = np.diff(np.unique(np.round(x[len(x) // 2 :], 3)))
@@ -129,7 +136,8 @@ def first_look(described: Described) -> FirstLook:
     own = np.array([np.isfinite(traces.headers[f"{station}_z"]) for station in STATIONS]).T
     headers = header_doubts.without_unset_elevations(traces.headers, own, apart)
     if not has_grid(described):
-        on_land = not (headers["code"] == codes.PRESSURE).any()
+        named = config.survey.components or assumed.get("survey", {}).get("components", ())
+        on_land = not ("p" in named or (headers["code"] == codes.PRESSURE).any())
         if (
             on_land
             and not config.grid.surface

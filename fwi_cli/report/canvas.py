@@ -64,10 +64,11 @@ def draw_section(ax: Axes, grid: Grid, field: NDArray[Any], label: str, **colour
 
 def draw_investigated_depth(ax: Axes, grid: Grid, depth: NDArray[Any], fade: bool) -> None:
     """Over a section. `depth` [x] is in metres."""
-    ax.set_autoscale_on(False)
+    limits: dict[str, Any] = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     if fade:
         ax.fill_between(grid.x, depth, grid.z[-1] + grid.spacing, color="white", alpha=FADE, linewidth=0)
     ax.plot(grid.x, depth, "--", color="black", linewidth=1, label="depth of investigation")
+    ax.set(**limits)
 
 
 def signed_colours(values: NDArray[Any], percentile: float = 99.0) -> dict[str, Any]:

@@ -1,6 +1,9 @@
 """What the page says under each figure, and in which section that stands."""
 
+import math
 import re
+
+MOST_OF_A_KIND = 8
 
 # By the figure's name. {0} is the parameter. A section's figures go in this order.
 CAPTIONS = {
@@ -51,12 +54,17 @@ CAPTIONS = {
 }
 
 
+def _order(name: str) -> tuple[bool, int, str]:
+    return not name.endswith("_vs"), len(name), name
+
+
 def arranged(names: list[str]) -> list[tuple[str, str, str]]:
     """Each figure's name, section and caption, in the page's order. The user's own pictures are left out."""
-    return [
-        (name, section, caption.format(*match.groups()))
-        for section, captions in CAPTIONS.items()
-        for pattern, caption in captions.items()
-        for name in sorted(names, key=lambda name: (not name.endswith("_vs"), name))
-        if (match := re.fullmatch(pattern, name))
-    ]
+    found = []
+    for section, captions in CAPTIONS.items():
+        for pattern, caption in captions.items():
+            own = [match for name in sorted(names, key=_order) if (match := re.fullmatch(pattern, name))]
+            every = math.ceil(len(own) / MOST_OF_A_KIND) or 1
+            remark = f" One such figure in {every} is shown here." * (every > 1)
+            found += [(match[0], section, caption.format(*match.groups()) + remark) for match in own[::every]]
+    return found

@@ -29,7 +29,8 @@ def _draw_gather(ax: Any, shot: Traces, end: float, gain: float, suspect: NDArra
     if len(along) > MOST_WIGGLES:
         extent = (along[0] - step / 2, along[-1] + step / 2, times[-1], times[0])
         ax.imshow(values.T, extent=extent, aspect="auto", cmap="gray_r", vmin=-1, vmax=1)
-        ax.plot(along[suspect], np.full(suspect.sum(), times[0]), "v", color="tab:orange", clip_on=False)
+        if suspect.any():  # no marks would still take up room, at the figure's corner
+            ax.plot(along[suspect], np.full(suspect.sum(), times[0]), "v", color="tab:orange", clip_on=False)
     else:
         for at, trace, odd in zip(along, values, suspect, strict=True):
             ax.plot(at + 0.65 * step * trace, times, color="tab:orange" if odd else "black", linewidth=0.5)
