@@ -41,7 +41,7 @@ def test_the_corrected_gradient_is_exact(small, settings):
 
 
 def test_no_shortcut_is_taken_without_coarsening_or_in_a_short_stage(small):
-    for setting in ("numerics.coarsen=false", "inversion.iterations=3"):
+    for setting in ("numerics.coarsen=false", "inversion.iterations=15"):
         planned = plan_of(small, *LONG, setting)
         assert planned.domain.shortcut(planned.stages[0], planned.experiment.geometry) is None
 
@@ -63,7 +63,7 @@ def test_a_stopped_stage_goes_on_with_its_shortcut(small, setting):
         if iterate.iteration == 3:
             raise KeyboardInterrupt
 
-    experiment = fwi_cli.load(small, [*LONG, "inversion.iterations=9", setting])
+    experiment = fwi_cli.load(small, [*LONG, "inversion.iterations=20", setting])
     with pytest.raises(KeyboardInterrupt):
         fwi_cli.invert(experiment, small.parent / "stopped", callback=stop)
     resumed, unbroken = (fwi_cli.invert(experiment, small.parent / out).final["vp"] for out in ("stopped", "unbroken"))

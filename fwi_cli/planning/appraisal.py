@@ -15,7 +15,6 @@ from fwi_cli.inversion.objective import Objective
 from fwi_cli.inversion.stage import Band, ShotSampling, Stage
 from fwi_cli.physics.corrected import Corrected
 from fwi_cli.planning import cost
-from fwi_cli.planning.domain import SHORTCUT_GRADIENTS
 from fwi_cli.planning.frequency_domain import FrequencyDomain
 from fwi_cli.planning.objectives import stage_objective
 from fwi_cli.planning.plan import Plan
@@ -48,7 +47,7 @@ def appraised_stage(experiment: Experiment, plan: Plan) -> Stage:
     depths = [stage.search.fixed_above for stage in plan.stages]
     search = replace(
         top.search,
-        iterations=SHORTCUT_GRADIENTS,
+        iterations=MOST_PRODUCTS,  # so that it takes any shortcut
         bounds={name: ends for stage in [*plan.stages, top] for name, ends in stage.search.bounds.items()},
         fixed_above=None if None in depths else min(depth for depth in depths if depth is not None),
         trial_shots=None,

@@ -30,7 +30,6 @@ from fwi_cli.survey.records import Records
 from fwi_cli.survey.wavelets import Wavelet
 
 QUICK_SHARE = 0.8  # of a coarsened mesh's points a wavelength, which a shortcut keeps
-SHORTCUT_GRADIENTS = 8  # in a stage of fewer, correcting costs more than it saves
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,11 +19,12 @@ from fwi_cli.physics.mesh import Mesh
 from fwi_cli.physics.parts import InParts, Part
 from fwi_cli.physics.protocol import Solver
 from fwi_cli.planning.apertures import Group, is_whole, on_window, shot_groups
-from fwi_cli.planning.domain import QUICK_SHARE, SHORTCUT_GRADIENTS, Shortcut, Simulation
+from fwi_cli.planning.domain import QUICK_SHARE, Shortcut, Simulation
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Spectra, Traces
 
 MOST_COARSENING = 3.0  # of a low frequency's mesh, over the highest's
+SHORTCUT_GRADIENTS = 20  # a stage of fewer saves nothing, and moves the model too fast for one correction
 FINER = 2.0  # the meshes by which a shortcut is corrected
 EARLY_PERIODS = 1.0  # that are kept before the earliest possible arrival, for what filters have moved there
 
@@ -100,7 +101,8 @@ class FrequencyDomain:
 
     def _meshes(self, stage: Stage, finer: float = 1.0) -> list[Mesh]:
         """The shortcut's for each frequency, or ones so many times `finer`."""
-        if not self.simulation.meshing or stage.search.iterations < SHORTCUT_GRADIENTS:
+        gradients = stage.search.iterations * (stage.search.inner_iterations or 1)
+        if not self.simulation.meshing or gradients < SHORTCUT_GRADIENTS:
             return [stage.mesh] * len(stage.band.frequencies)
         held = np.maximum(np.abs(stage.complex_frequencies), stage.band.highest / MOST_COARSENING)
         return [self.simulation.mesh_holding(stage, QUICK_SHARE * finer * frequency) for frequency in held.tolist()]

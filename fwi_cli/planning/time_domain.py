@@ -26,13 +26,14 @@ from fwi_cli.physics.time_domain.sampling import SampledInTime
 from fwi_cli.physics.time_domain.solver import TimeDomainSolver
 from fwi_cli.physics.time_domain.timing import BAND_LEVEL, MESH_LEVEL
 from fwi_cli.planning.apertures import Group, farthest_return, is_whole, on_window, shot_groups
-from fwi_cli.planning.domain import QUICK_SHARE, SHORTCUT_GRADIENTS, Shortcut, Simulation
+from fwi_cli.planning.domain import QUICK_SHARE, Shortcut, Simulation
 from fwi_cli.rounding import rounded
 from fwi_cli.survey.geometry import Geometry
 from fwi_cli.survey.records import Records, Traces, window_weights
 from fwi_cli.survey.stored import collected
 from fwi_cli.survey.wavelets import Wavelet, low_passed, lowpass_delay
 
+SHORTCUT_GRADIENTS = 8  # in a stage of fewer, correcting costs more than it saves
 TUNED_BELOW = 7.0  # points a wavelength: with more, Taylor's weights are as good
 SOURCE_TAPS = (6, 48)  # the fewest and the most to each side of the filter that estimates a wavelet
 MAPPING_SHOTS = 8.0  # a window under rugged ground has its own map, which is large: so many shots should share it
