@@ -190,7 +190,7 @@ def test_the_real_lines_show_their_known_faults_and_few_others(reference_data):
 
 def test_a_streamer_whose_headers_name_no_sensor_is_taken_for_hydrophones(tmp_path):
     assert "fwi forward marine_line_data.toml" in fwi("init", "marine_line_data", cwd=tmp_path).stdout
-    few = ["grid.spacing=25", "grid.shape=[30, 141]", "survey.wavelet.frequency=7", "survey.sources.x=[100, 500]"]
+    few = ["grid.spacing=25", "grid.shape=[45, 141]", "survey.wavelet.frequency=7", "survey.sources.x=[100, 500]"]
     fwi("forward", "marine_line_data.toml", *(f"--set={each}" for each in few), "--out=made", cwd=tmp_path)
     fwi("convert", "made/data.h5", "marine.sgy", cwd=tmp_path)
     fwi("init", "--from", "marine.sgy", cwd=tmp_path)

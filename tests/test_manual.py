@@ -115,7 +115,7 @@ def test_the_reference_is_what_the_schema_gives():
     reference = runpy.run_path(ROOT / "docs/make_reference.py")["reference"]
     page = (ROOT / "docs/configuration.md").read_text("utf-8")
     assert reference(page) == page, "run `make docs`"
-    with pytest.raises(KeyError, match="bodies"):
+    with pytest.raises(KeyError, match="lacks this key of Body"):
         reference(page.replace("<!-- keys of Uniform shared with Gradient -->", ""))
 
 

@@ -104,8 +104,8 @@ def test_the_real_line_is_fitted_from_its_picks_and_then_from_its_waveforms(line
     assert fwi_cli.load(line).made.found.rms < 1e-3
     fwi("invert", line, cwd=line.parent)
     misfits = json.loads((line.parent / "runs/field_line/summary.json").read_text())["shot_misfit"]
-    assert misfits["inverted"]["final"] < 0.7 * misfits["inverted"]["initial"]
-    assert misfits["held_out"]["final"] < misfits["held_out"]["initial"]
+    assert misfits["inverted"]["final"] < 0.5 * misfits["inverted"]["initial"]
+    assert misfits["held_out"]["final"] < 0.7 * misfits["held_out"]["initial"]
 
 
 def test_the_picker_agrees_with_the_real_lines_own_picks(line):

@@ -66,7 +66,9 @@ def draw_investigated_depth(ax: Axes, grid: Grid, depth: NDArray[Any], fade: boo
     """Over a section. `depth` [x] is in metres."""
     limits: dict[str, Any] = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     if fade:
-        ax.fill_between(grid.x, depth, grid.z[-1] + grid.spacing, color="white", alpha=FADE, linewidth=0)
+        x = np.concatenate([[grid.x[0] - grid.spacing], grid.x, [grid.x[-1] + grid.spacing]])  # past the end cells
+        top = np.pad(depth, 1, mode="edge")
+        ax.fill_between(x, top, grid.z[-1] + grid.spacing, color="white", alpha=FADE, linewidth=0)
     ax.plot(grid.x, depth, "--", color="black", linewidth=1, label="depth of investigation")
     ax.set(**limits)
 
