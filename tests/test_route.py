@@ -118,6 +118,7 @@ def test_the_band_and_the_density_are_found_from_the_records(tmp_path, rho):
     result = fwi_cli.invert(experiment, tmp_path)
     chosen = tomllib.loads((tmp_path / "stages.toml").read_text())
     assert min(chosen["inversion"]["stages"][0]["frequencies"]) >= experiment.band[0]
+    assert all(stage["tolerance"] == 0 for stage in chosen["inversion"]["stages"])  # the noise says when to stop
     assert ("model" in chosen) == ("rho" in result.final) == bool(rho)
     if rho:
         np.testing.assert_allclose(result.final["rho"], np.where(Z < 100, 1000, 310 * result.final["vp"] ** 0.25))

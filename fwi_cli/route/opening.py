@@ -108,6 +108,8 @@ def _for_noise(experiment: Experiment, plan: Plan, probe: Probe, route: Route) -
         own = {"total_variation": rounded(weight, digits=2)} if weight > DEFAULTS["total_variation"] else {}
         if level > 1e-6 and stage.fit.misfit in (None, "l2"):
             own["target_misfit"] = rounded(TARGET * level, digits=2)
+            if stage.search.tolerance:
+                own["tolerance"] = 0.0  # under noise, the model still gains when the misfit hardly falls
         tables.append(unless_given(experiment, table | own))
     if tables == route.stages:
         return route.deciding("The noise is too weak to change any setting")
