@@ -147,3 +147,11 @@ def test_only_a_start_made_from_the_data_may_differ_from_a_stored_tables():
     stored = logs.rows()
     stored[:, 3] += 1
     assert [deviation.compare(logs, stored, 0.3, made)[0] for made in (False, True)] == [False, True]
+
+
+@pytest.mark.parametrize(("points", "percent", "passes"), [(1, 1.0, True), (1, 4.0, False), (20, 1.0, False)])
+def test_a_made_start_has_the_limits_of_a_result(points, percent, passes):
+    logs = deviation.Logs(np.array([[0.0]]), np.arange(20.0), *np.full((3, 1, 20), 2000.0))
+    stored = logs.rows()
+    stored[:points, 3] *= 1 + percent / 100
+    assert deviation.compare(logs, stored, 0.3, made=True)[0] == passes

@@ -131,12 +131,14 @@ def compare(logs: Logs, stored: NDArray[np.float64], tolerance: float, made: boo
     rows, stored = (table[np.lexsort((table[:, 1], table[:, 0]))] for table in (logs.rows(), stored))
     if rows.shape != stored.shape or not np.allclose(rows[:, :2], stored[:, :2], rtol=1e-10, atol=0):
         return False, f"the stored table's {len(stored)} points are not this run's {len(rows)}"
-    if not np.allclose(rows[:, 2:4], stored[:, 2:4], rtol=np.array([1e-4, max(1e-4, made * tolerance / 100)])):
+    limit, start_gap = WORST_POINT_FACTOR * tolerance, 100 * np.abs(rows[:, 3] - stored[:, 3])
+    near = made and start_gap.sum() <= tolerance * stored[:, 3].sum() and (start_gap <= limit * stored[:, 3]).all()
+    given = slice(2, 3 if near else 4)
+    if not np.allclose(rows[:, given], stored[:, given], rtol=1e-4):
         return False, "the stored table has another true or initial model"
     # The table gives each result twice, as a velocity and as a percentage; both must hold.
     gap = np.maximum(np.abs(rows[:, 5] - stored[:, 5]), 100 * np.abs(rows[:, 4] - stored[:, 4]) / rows[:, 2])
     x, z = rows[gap.argmax(), :2]
-    limit = WORST_POINT_FACTOR * tolerance
     return bool(gap.mean() <= tolerance and gap.max() <= limit), (
         f"the deviations differ by {gap.mean():.2f} percentage points on average (allowed: {tolerance:g}), "
         f"and by {gap.max():.2f} at x = {x:.10g} m, z = {z:.10g} m (allowed: {limit:g})"
