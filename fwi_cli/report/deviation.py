@@ -131,10 +131,11 @@ def compare(logs: Logs, stored: NDArray[np.float64], tolerance: float, made: boo
     rows, stored = (table[np.lexsort((table[:, 1], table[:, 0]))] for table in (logs.rows(), stored))
     if rows.shape != stored.shape or not np.allclose(rows[:, :2], stored[:, :2], rtol=1e-10, atol=0):
         return False, f"the stored table's {len(stored)} points are not this run's {len(rows)}"
-    limit, start_gap = WORST_POINT_FACTOR * tolerance, 100 * np.abs(rows[:, 3] - stored[:, 3])
-    near = made and start_gap.sum() <= tolerance * stored[:, 3].sum() and (start_gap <= limit * stored[:, 3]).all()
-    given = slice(2, 3 if near else 4)
-    if not np.allclose(rows[:, given], stored[:, given], rtol=1e-4):
+    limit, start = WORST_POINT_FACTOR * tolerance, stored[:, 3]
+    same_true, same_start = (np.allclose(rows[:, column], stored[:, column], rtol=1e-4) for column in (2, 3))
+    moved = 100 * np.abs(rows[:, 3] - start)
+    near_start = moved.sum() <= tolerance * start.sum() and (moved <= limit * start).all()
+    if not (same_true and (same_start or (made and near_start))):
         return False, "the stored table has another true or initial model"
     # The table gives each result twice, as a velocity and as a percentage; both must hold.
     gap = np.maximum(np.abs(rows[:, 5] - stored[:, 5]), 100 * np.abs(rows[:, 4] - stored[:, 4]) / rows[:, 2])
